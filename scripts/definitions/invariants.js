@@ -1,6 +1,7 @@
 import { isBackbone } from './structures.js';
 
-// Snapshots repeat these on every element. src/validation checks them by other means.
+// Snapshots repeat these on every element. ext-1 is kept once, on Extension itself, and
+// src/validation/invariants.ts checks ele-1 as it walks.
 const EVERYWHERE = ['ele-1', 'ext-1'];
 
 function compact(constraints = [], skipped = EVERYWHERE) {
