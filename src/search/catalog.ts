@@ -1,0 +1,172 @@
+import {
+  isResourceType,
+  officialSearchParameters,
+  resourceTypes,
+  type SearchParameterDefinition,
+} from '../fhir/definitions.js';
+import { compileFhirPath } from '../fhir/fhirpath.js';
+import { FhirError, Invalid, notSupported, quote } from '../fhir/outcome.js';
+import { isObject, type Resource } from '../fhir/resource.js';
+import type { PartKind } from './composite.js';
+import { branchesOf } from './expression.js';
+import { items, text } from './kinds/kind.js';
+import { isEveryType, type Parameter, ParameterSet } from './parameter.js';
+
+/** Stored data must be reindexed when this changes. Raise it with any change to terms. */
+export const INDEX_VERSION = 1;
+
+const PART_KINDS = ['string', 'token', 'date', 'number', 'quantity', 'reference', 'uri'] as const;
+const MAX_EXPRESSION_LENGTH = 20_000;
+const MAX_COMPONENTS = 8;
+const NO_PARAMETERS: ReadonlyMap<string, Parameter> = new Map();
+
+/** The search parameters in force: R4's, and a user's own. Each type is compiled on first use. */
+export class Catalog {
+  readonly #custom: readonly SearchParameterDefinition[];
+  readonly #sets = new Map<string, ParameterSet>();
+
+  /** Of two custom parameters with one code, the first counts. */
+  constructor(custom: readonly SearchParameterDefinition[] = []) {
+    this.#custom = custom;
+  }
+
+  /** By code. */
+  parameters(type: string): ReadonlyMap<string, Parameter> {
+    return this.#setOf(type)?.parameters ?? NO_PARAMETERS;
+  }
+
+  /** The distinct index terms of a resource. What is malformed in it is passed over. */
+  terms(resource: Resource): string[] {
+    const terms: string[] = [];
+    for (const source of this.#setOf(resource.resourceType)?.sources.values() ?? []) {
+      source.extract(resource, terms);
+    }
+    return [...new Set(terms)];
+  }
+
+  #setOf(type: string): ParameterSet | undefined {
+    const known = this.#sets.get(type);
+    if (known || !isResourceType(type)) return known;
+    const set = officialSet(type, (url) => kindIn(this.#custom, url));
+    for (const definition of applying(this.#custom, type)) {
+      try {
+        set.add(definition);
+      } catch (error) {
+        // It passed on its own but clashes with another. Left out, it is refused in a search.
+        if (!(error instanceof FhirError)) throw error;
+      }
+    }
+    this.#sets.set(type, set);
+    return set;
+  }
+}
+
+function applying(definitions: readonly SearchParameterDefinition[], type: string) {
+  return definitions
+    .filter(({ base }) => base.includes(type) || base.some(isEveryType))
+    .sort((a, b) => Number(a.type === 'composite') - Number(b.type === 'composite'));
+}
+
+function kindIn(definitions: readonly SearchParameterDefinition[], canonical: string) {
+  const [url] = canonical.split('|');
+  const type = definitions.find((definition) => definition.url === url)?.type;
+  return PART_KINDS.find((kind) => kind === type);
+}
+
+function officialSet(type: string, customKind: (url: string) => PartKind | undefined) {
+  const official = officialSearchParameters();
+  const set = new ParameterSet(type, (url) => kindIn(official, url) ?? customKind(url));
+  for (const definition of applying(official, type)) set.add(definition);
+  return set;
+}
+
+/** The concrete resource types that a parameter is defined for. */
+export function typesOf({ base }: SearchParameterDefinition): string[] {
+  return resourceTypes().filter((type) => base.includes(type) || base.some(isEveryType));
+}
+
+/**
+ * The definition in an active SearchParameter that has an expression; undefined for any other
+ * resource. Throws Invalid if it could not be searched by.
+ */
+export function customParameter(resource: Resource): SearchParameterDefinition | undefined {
+  const { resourceType, status, expression } = resource;
+  if (resourceType !== 'SearchParameter' || status !== 'active' || !expression) return undefined;
+  const definition = {
+    url: text(resource.url),
+    code: text(resource.code),
+    type: text(resource.type) as SearchParameterDefinition['type'],
+    base: items(resource.base).map(text),
+    target: items(resource.target).map(text),
+    expression: text(expression),
+    components: items(resource.component)
+      .filter(isObject)
+      .map((part) => ({ definition: text(part.definition), expression: text(part.expression) })),
+  };
+  checkTypes(definition);
+  if (typesOf(definition).every((type) => isOfficial(definition.code, type))) return definition;
+  checkForm(definition);
+  for (const part of [definition, ...definition.components]) checkExpression(part.expression);
+  checkIndexes(definition);
+  return definition;
+}
+
+function isOfficial(code: string, type: string): boolean {
+  return officialSearchParameters().some(
+    (official) =>
+      official.code === code && (official.base.includes(type) || official.base.some(isEveryType)),
+  );
+}
+
+function refuse(element: string, reason: string): Invalid {
+  const expression = `SearchParameter.${element}`;
+  return new Invalid(`${expression} ${reason}`, { expression });
+}
+
+function checkTypes({ base, target = [] }: SearchParameterDefinition): void {
+  if (base.length === 0) throw refuse('base', 'must name a resource type');
+  for (const [element, types] of Object.entries({ base, target })) {
+    const unknown = types.find((type) => !isResourceType(type) && !isEveryType(type));
+    if (unknown !== undefined) throw refuse(element, `${quote(unknown)} is not a resource type`);
+  }
+}
+
+function checkForm({ code, type, components = [] }: SearchParameterDefinition): void {
+  if (!/^[A-Za-z][\w-]{0,63}$/.test(code)) {
+    throw refuse('code', `${quote(code)} must be a letter, then up to 63 letters, digits, - or _`);
+  }
+  if (type !== 'composite' && !PART_KINDS.some((kind) => kind === type)) {
+    throw notSupported(`Search parameters of type ${quote(type)} are not supported`);
+  }
+  if (type === 'composite' && (components.length === 0 || components.length > MAX_COMPONENTS)) {
+    throw refuse('component', `must have 1 to ${MAX_COMPONENTS} items in a composite`);
+  }
+}
+
+function checkExpression(expression: string): void {
+  if (expression.length > MAX_EXPRESSION_LENGTH) {
+    throw refuse('expression', `is longer than ${MAX_EXPRESSION_LENGTH} characters`);
+  }
+  try {
+    compileFhirPath(expression);
+  } catch (error) {
+    throw refuse('expression', `is not valid: ${(error as Error).message}`);
+  }
+  if (branchesOf(expression).some((branch) => /\bresolve\(\)/.test(branch.text))) {
+    throw refuse('expression', 'may use resolve() only in a closing where(resolve() is Type)');
+  }
+}
+
+function checkIndexes(definition: SearchParameterDefinition): void {
+  const { code, type: kind, components = [] } = definition;
+  // A component may refer to a custom parameter that has yet to arrive.
+  if (components.some((part) => !kindIn(officialSearchParameters(), part.definition))) return;
+  const effective = typesOf(definition).filter((type) => {
+    const set = officialSet(type, () => undefined);
+    set.add(definition);
+    return set.parameters.has(code);
+  });
+  if (effective.length === 0) {
+    throw refuse('expression', `selects nothing that a ${kind} parameter can search`);
+  }
+}
