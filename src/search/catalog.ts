@@ -16,7 +16,6 @@ import { isEveryType, type Parameter, ParameterSet } from './parameter.js';
 export const INDEX_VERSION = 1;
 
 const PART_KINDS = ['string', 'token', 'date', 'number', 'quantity', 'reference', 'uri'] as const;
-const MAX_EXPRESSION_LENGTH = 20_000;
 const MAX_COMPONENTS = 8;
 const NO_PARAMETERS: ReadonlyMap<string, Parameter> = new Map();
 
@@ -144,13 +143,10 @@ function checkForm({ code, type, components = [] }: SearchParameterDefinition): 
 }
 
 function checkExpression(expression: string): void {
-  if (expression.length > MAX_EXPRESSION_LENGTH) {
-    throw refuse('expression', `is longer than ${MAX_EXPRESSION_LENGTH} characters`);
-  }
   try {
     compileFhirPath(expression);
   } catch (error) {
-    throw refuse('expression', `is not valid: ${(error as Error).message}`);
+    throw refuse('expression', `is refused: ${(error as Error).message}`);
   }
   if (branchesOf(expression).some((branch) => /\bresolve\(\)/.test(branch.text))) {
     throw refuse('expression', 'may use resolve() only in a closing where(resolve() is Type)');
