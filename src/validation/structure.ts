@@ -2,12 +2,9 @@
 // state: those on digits, XHTML, concepts, rival choices and `_name` companions.
 import {
   type ElementDefinition,
-  isPrimitive,
   isResourceType,
   type Property,
   resourceTypes,
-  type Structure,
-  structureOf,
 } from '../fhir/definitions.js';
 import { numberText } from '../fhir/json.js';
 import type { Issue } from '../fhir/outcome.js';
@@ -15,9 +12,9 @@ import { isObject, isResource, type JsonObject } from '../fhir/resource.js';
 import { Findings, type Step } from './findings.js';
 import { narrativeFault } from './narrative.js';
 import { suggestion } from './near-name.js';
+import { planFor } from './plan.js';
 import { MIN_INTEGER, NOT_XML } from './primitives.js';
 import { kindOf, LEAVE_OUT, reportSchemaErrors, shown } from './schema-errors.js';
-import { quickValidator, takesCompanion } from './schemas.js';
 import { conceptFault } from './value-sets.js';
 
 export interface StructureOptions {
@@ -78,8 +75,8 @@ class Walk {
       findings.error(parent, 'structure', `is nested deeper than ${MAX_DEPTH} levels.`);
       return;
     }
-    const structure = structureOf(type) as Structure;
-    if (!quickValidator(structure)(object)) reportSchemaErrors(object, structure, parent, findings);
+    const { structure, validate, tasks } = planFor(type);
+    if (!validate(object)) reportSchemaErrors(object, structure, parent, findings);
     let empty = true;
     let choices: Map<ElementDefinition, string> | undefined;
     this.#depth++;
@@ -87,15 +84,16 @@ class Walk {
       if (object[key] === undefined) continue;
       if (findings.full) return;
       empty = false;
-      const property = structure.properties.get(key) ?? companionOwner(structure, key);
-      if (!property) continue;
+      const task = tasks.get(key);
+      if (!task) continue;
+      const { kind, property } = task;
       const at = { parent, structure, key, index: undefined };
       if (property.element.choice) {
         choices ??= new Map();
         this.#choice(choices, property, at);
       }
-      if (key !== property.name) this.#companion(object, property, at);
-      else if (isPrimitive(property.type)) this.#primitive(object, property, at);
+      if (kind === 'companion') this.#companion(object, property, at);
+      else if (kind === 'primitive') this.#primitive(object, property, at);
       else this.#complex(object[key], property, at);
     }
     this.#depth--;
@@ -180,9 +178,4 @@ class Walk {
       if (this.#isObject(item, step)) this.#object(item, 'Element', step);
     }
   }
-}
-
-function companionOwner(structure: Structure, key: string): Property | undefined {
-  const property = key.startsWith('_') ? structure.properties.get(key.slice(1)) : undefined;
-  return property && takesCompanion(property) ? property : undefined;
 }
