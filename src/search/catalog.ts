@@ -38,9 +38,12 @@ export class Catalog {
   terms(resource: Resource): string[] {
     const terms: string[] = [];
     for (const source of this.#setOf(resource.resourceType)?.sources.values() ?? []) {
+      const start = terms.length;
       source.extract(resource, terms);
+      // Terms can only repeat within a source, and most sources give one or none.
+      if (terms.length > start + 1) dropRepeats(terms, start);
     }
-    return [...new Set(terms)];
+    return terms;
   }
 
   #setOf(type: string): ParameterSet | undefined {
@@ -58,6 +61,11 @@ export class Catalog {
     this.#sets.set(type, set);
     return set;
   }
+}
+
+function dropRepeats(terms: string[], start: number): void {
+  if (terms.length === start + 2 && terms[start] !== terms[start + 1]) return;
+  for (const term of new Set(terms.splice(start))) terms.push(term);
 }
 
 function applying(definitions: readonly SearchParameterDefinition[], type: string) {
