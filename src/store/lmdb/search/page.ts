@@ -1,0 +1,73 @@
+import { Invalid } from '../../../fhir/outcome.js';
+import { comparePositions, compareStrings, sortKeys } from '../../../search/order.js';
+import type { Position, SortKey } from '../../../search/query.js';
+import { SERIAL_WIDTH } from '../bytes.js';
+import type { Entry } from '../globals/current.js';
+
+export interface Hit {
+  readonly entry: Entry;
+  readonly position: Position;
+}
+
+export interface PageRequest {
+  readonly sort: readonly SortKey[];
+  readonly limit: number;
+  readonly after?: Position;
+}
+
+const SERIAL_LIMIT = 2 ** (8 * SERIAL_WIDTH);
+
+export function tieOf(serial: number): string {
+  return serial.toString(16).padStart(2 * SERIAL_WIDTH, '0');
+}
+
+/** The first serial whose tie comes after this one, which may be any string. */
+export function serialAfter(tie: string): number {
+  let low = 0;
+  for (let high = SERIAL_LIMIT - 1; low < high; ) {
+    const middle = Math.floor((low + high) / 2);
+    if (compareStrings(tieOf(middle), tie) > 0) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+export function misfit(): Invalid {
+  return new Invalid(
+    'The paging position does not belong to this query. Start from its first page',
+  );
+}
+
+/** Keeps the first matches after a position, in whatever order they are offered. */
+export class Page {
+  readonly #request: PageRequest;
+  readonly #hits: Hit[] = [];
+  /** The last hit of a full page. Nothing after it can get in. */
+  #cutoff: Position | undefined;
+
+  constructor(request: PageRequest) {
+    this.#request = request;
+  }
+
+  get isFull(): boolean {
+    return this.#hits.length >= this.#request.limit;
+  }
+
+  positionOf(entry: Entry): Position {
+    return { keys: sortKeys(this.#request.sort, entry), tie: tieOf(entry.serial) };
+  }
+
+  offer(entry: Entry, position = this.positionOf(entry)): void {
+    const { sort, limit, after } = this.#request;
+    if (after && comparePositions(sort, position, after) <= 0) return;
+    if (this.#cutoff && comparePositions(sort, position, this.#cutoff) > 0) return;
+    if (this.#hits.push({ entry, position }) >= 2 * limit)
+      this.#cutoff = this.hits().at(-1)?.position;
+  }
+
+  hits(): Hit[] {
+    const { sort, limit } = this.#request;
+    this.#hits.sort((a, b) => comparePositions(sort, a.position, b.position)).splice(limit);
+    return this.#hits;
+  }
+}

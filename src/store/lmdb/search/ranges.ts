@@ -1,0 +1,100 @@
+import type { Predicate } from '../../../search/query.js';
+import { isKeyed } from '../../../search/term.js';
+import { type Bytes, TYPE_WIDTH } from '../bytes.js';
+import type { Entry } from '../globals/current.js';
+import { serialOfKey } from '../globals/ids.js';
+import { keysOf, spansOfTest } from '../globals/index-keys.js';
+import { logKey, logSpan, readSuperseded, stampOfLogKey } from '../globals/log.js';
+import { isMultiValued } from '../globals/meta.js';
+import { includes, intersection, type Span, union } from '../span.js';
+import type { Transaction } from '../transaction.js';
+
+/** Spans of one global in which every match of a clause has a key. */
+export interface Range {
+  readonly global: 'index' | 'log';
+  readonly spans: readonly Span[];
+  /** Names the one value that a resource has here, if it has just one. Such ranges intersect. */
+  readonly single: Bytes | undefined;
+}
+
+/** The clauses that must all hold. */
+export function clausesOf(where: Predicate): Predicate[] {
+  const isWrapper = where.kind === 'and' || (where.kind === 'or' && where.of.length === 1);
+  return isWrapper ? where.of.flatMap(clausesOf) : [where];
+}
+
+/** Whether a clause asks for more of an index or the log than a list of values. */
+export function isRanged(clause: Predicate): boolean {
+  if (clause.kind === 'and' || clause.kind === 'or') return clause.of.some(isRanged);
+  if (clause.kind === 'term') return isKeyed(clause.index) && clause.fields[0]?.kind !== 'equals';
+  return clause.kind === 'updated';
+}
+
+/** The range of each clause that has one, in order, each narrowed by the others. */
+export function rangesOf(txn: Transaction, type: Bytes, clauses: readonly Predicate[]): Range[] {
+  const ranges = clauses.flatMap((clause) => rangeOf(txn, type, clause) ?? []);
+  const narrowest = new Map<Bytes | undefined, Range>();
+  for (const range of ranges) {
+    if (range.single === undefined) continue;
+    const { spans } = narrowest.get(range.single) ?? range;
+    narrowest.set(range.single, { ...range, spans: intersection(spans, range.spans) });
+  }
+  return ranges.map((range) => narrowest.get(range.single) ?? range);
+}
+
+export const LAST_UPDATED = 'lastUpdated';
+
+function rangeOf(txn: Transaction, type: Bytes, clause: Predicate): Range | undefined {
+  switch (clause.kind) {
+    case 'updated': {
+      const spans = union([logSpan(type, clause.from, clause.to)]);
+      return { global: 'log', spans, single: LAST_UPDATED };
+    }
+    case 'term': {
+      if (!isKeyed(clause.index)) return undefined;
+      const index = type + clause.index;
+      const single = isMultiValued(txn, index) ? undefined : index;
+      return { global: 'index', spans: spansOfTest(index, clause.fields[0]), single };
+    }
+    case 'and':
+      return rangesOf(txn, type, clause.of)[0];
+    case 'or':
+      return eitherOf(clause.of.map((part) => rangeOf(txn, type, part)));
+    default:
+      return undefined;
+  }
+}
+
+function eitherOf(ranges: readonly (Range | undefined)[]): Range | undefined {
+  const [first] = ranges;
+  if (!first || ranges.some((range) => range?.global !== first.global)) return undefined;
+  return {
+    global: first.global,
+    spans: union(ranges.flatMap((range) => range?.spans ?? [])),
+    single: ranges.every((range) => range?.single === first.single) ? first.single : undefined,
+  };
+}
+
+export function serialAt({ global }: Range, key: Bytes): number {
+  return global === 'log' ? stampOfLogKey(key).serial : serialOfKey(key);
+}
+
+/**
+ * Whether a key is the resource's first in the range, which is where it is listed, once. In the log
+ * that place stays put when the resource is updated.
+ */
+export function isFirstKey(txn: Transaction, range: Range, key: Bytes, entry: Entry): boolean {
+  const type = key.slice(0, TYPE_WIDTH);
+  if (range.global === 'index') {
+    if (range.single !== undefined) return true;
+    const keys = keysOf(type, entry.serial, entry.packedTerms);
+    return !keys.some((other) => other < key && includes(range.spans, other));
+  }
+  const start = range.spans[0]?.from ?? key;
+  for (let version = stampOfLogKey(key).version - 1; version > 0; version--) {
+    const earlier = readSuperseded(txn, entry.serial, version);
+    if (!earlier || logKey(type, earlier) < start) break;
+    if (includes(range.spans, logKey(type, earlier))) return false;
+  }
+  return true;
+}
