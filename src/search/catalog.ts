@@ -163,14 +163,14 @@ function checkExpression(expression: string): void {
 
 function checkIndexes(definition: SearchParameterDefinition): void {
   const { code, type: kind, components = [] } = definition;
-  // A component may refer to a custom parameter that has yet to arrive.
-  if (components.some((part) => !kindIn(officialSearchParameters(), part.definition))) return;
+  // A component may refer to a custom parameter that has yet to arrive, so its type is a guess.
+  const guessed = components.some((part) => !kindIn(officialSearchParameters(), part.definition));
   const effective = typesOf(definition).filter((type) => {
-    const set = officialSet(type, () => undefined);
+    const set = officialSet(type, () => 'token');
     set.add(definition);
     return set.parameters.has(code);
   });
-  if (effective.length === 0) {
+  if (effective.length === 0 && !guessed) {
     throw refuse('expression', `selects nothing that a ${kind} parameter can search`);
   }
 }

@@ -2,7 +2,7 @@
 import { resourceTypes, type SearchParameterDefinition } from '../fhir/definitions.js';
 import { Invalid, quote } from '../fhir/outcome.js';
 import { type Composite, componentsOf, compositesOf, type PartKind } from './composite.js';
-import { branchesOf } from './expression.js';
+import { type Branch, branchesOf } from './expression.js';
 import type { Index } from './kinds/kind.js';
 import { appliesTo, type KindName, type Source, sourceOf } from './source.js';
 
@@ -28,6 +28,15 @@ export function isEveryType(base: string): boolean {
   return base === 'Resource' || base === 'DomainResource';
 }
 
+const parsed = new WeakMap<SearchParameterDefinition, Branch[]>();
+
+/** One definition can serve dozens of types, with a branch for each. */
+function branchesIn(definition: SearchParameterDefinition, expression: string): Branch[] {
+  const branches = parsed.get(definition) ?? branchesOf(expression);
+  parsed.set(definition, branches);
+  return branches;
+}
+
 /** The parameters of one resource type, and the sources that feed them. */
 export class ParameterSet {
   readonly parameters = new Map<string, Parameter>();
@@ -50,7 +59,9 @@ export class ParameterSet {
     const { code, url, type, expression } = definition;
     if (!expression || type === 'special' || this.parameters.has(code)) return;
     const kind = SPECIAL.get(code) ?? (code === 'phonetic' && type === 'string' ? code : type);
-    const branches = branchesOf(expression).filter((branch) => appliesTo(branch, this.#type));
+    const branches = branchesIn(definition, expression).filter((branch) =>
+      appliesTo(branch, this.#type),
+    );
     const parameter = { code, url, type, kind, targets: [], indexes: [], composites: [] };
     if (kind === 'id' || kind === 'updated') this.parameters.set(code, parameter);
     else if (kind === 'composite') {

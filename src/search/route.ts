@@ -19,6 +19,13 @@ export type Visit<T> = (value: unknown, state: T, holder: object, key: string | 
 
 export const QUANTITY_TYPES = ['Quantity', 'Age', 'Count', 'Distance', 'Duration'];
 
+const SUBTYPES = new Map([
+  ['Quantity', QUANTITY_TYPES],
+  ['string', ['code', 'id', 'markdown']],
+  ['uri', ['canonical', 'oid', 'url', 'uuid']],
+  ['integer', ['positiveInt', 'unsignedInt']],
+]);
+
 export function startAt(type: string): Route[] {
   return [{ hops: [], type, repeats: false }];
 }
@@ -64,8 +71,7 @@ function advance(route: Route, step: Step): Route[] {
 
 /** Blind to case, because one official parameter writes `DateTime` for `dateTime`. */
 function isA(type: string, wanted: string): boolean {
-  if (wanted === 'Quantity') return QUANTITY_TYPES.includes(type);
-  return type.toLowerCase() === wanted.toLowerCase();
+  return SUBTYPES.get(wanted)?.includes(type) || type.toLowerCase() === wanted.toLowerCase();
 }
 
 /** Equal for routes that read the same values. */
