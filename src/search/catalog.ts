@@ -51,6 +51,7 @@ export class Catalog {
     if (known || !isResourceType(type)) return known;
     const set = officialSet(type, (url) => kindIn(this.#custom, url));
     for (const definition of applying(this.#custom, type)) {
+      if (isOfficial(definition.code, type)) continue;
       try {
         set.add(definition);
       } catch (error) {

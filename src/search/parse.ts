@@ -26,7 +26,16 @@ export interface Criteria {
 }
 
 /** For one search. The far side of a join counts once for each type that it is tried on. */
-const LIMITS = { values: 10_000, characters: 1_000_000, tests: 5000, joins: 200 };
+const LIMITS = {
+  parameters: 1000,
+  values: 10_000,
+  // Each of these makes several tests, and they never collapse into one.
+  'dates, numbers or composites': 500,
+  characters: 1_000_000,
+  tests: 5000,
+  joins: 200,
+};
+const COMPARED = ['date', 'number', 'quantity', 'composite'];
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: stored text has none of these
 const NOT_TEXT = /[\x00-\x08\x0b\x0c\x0e-\x1f]|\p{Surrogate}/u;
@@ -97,6 +106,7 @@ class Parser {
 
   /** The predicates for every repeat of one name; none if it has no value. */
   clauses(type: string, name: string, items: readonly string[]): Predicate[] {
+    this.#spend('parameters', items.length || 1);
     for (const item of items) {
       if (NOT_TEXT.test(item)) throw new Invalid('A value holds a control character');
     }
@@ -145,6 +155,8 @@ class Parser {
     this.#spend('characters', item.length);
     const values = split(item, ',').filter(Boolean);
     this.#spend('values', values.length);
+    if (COMPARED.includes(parameter.type))
+      this.#spend('dates, numbers or composites', values.length);
     const predicate = criterion(parameter, modifier, values, this.#options);
     this.#spend('tests', sizeOf(predicate));
     return predicate;
@@ -157,9 +169,13 @@ class Parser {
     depth: number,
   ): Predicate {
     checkJoinable(parameter, target);
+    const [next = ''] = far[0].split(/[:.]/, 1);
+    const types = (target === undefined ? parameter.targets : [target]).filter(
+      (type) => next === '_has' || this.#catalog.parameters(type).has(next),
+    );
     const joins: Predicate[] = [];
-    let refusal: unknown;
-    for (const type of target === undefined ? parameter.targets : [target]) {
+    let refusal: FhirError | undefined;
+    for (const type of types) {
       try {
         joins.push(this.#join('chain', parameter, type, type, far, depth));
       } catch (error) {
@@ -169,10 +185,7 @@ class Parser {
       }
     }
     if (joins.length > 0) return anyOf(joins);
-    if (refusal instanceof UnknownParameter && !target && parameter.targets.length > 1) {
-      throw new UnknownParameter(`The target of ${parameter.code}`, far[0]);
-    }
-    throw refusal;
+    throw refusal ?? new UnknownParameter(target ?? `The target of ${parameter.code}`, next);
   }
 
   #has(type: string, name: string, item: string, depth: number): Predicate {
@@ -193,9 +206,6 @@ class Parser {
     far: JoinPredicate['parameter'],
     depth: number,
   ): JoinPredicate {
-    const code = /^[^:.]*/.exec(far[0])?.[0] ?? '';
-    // A target that lacks the next parameter is no join, and so costs none.
-    if (code !== '_has') this.#parameter(type, code);
     this.#spend('joins', 1);
     const indexes = parameter.indexes.filter((index) => mayReferTo(index, target));
     return {

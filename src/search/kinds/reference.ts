@@ -69,7 +69,7 @@ function addLiteral(terms: string[], { main, notes }: IndexNames, literal: strin
 function readReference(value: unknown, terms: string[], index: IndexNames): void {
   const { reference, type, identifier, display } = elements(value);
   const literal = text(reference);
-  const declared = type === undefined ? '' : text(type).replace(/.*\//, '');
+  const declared = text(type).slice(text(type).lastIndexOf('/') + 1);
   if (literal) addLiteral(terms, index, literal, declared);
   if (identifier) {
     const { value: code, system } = elements(identifier);

@@ -10,17 +10,22 @@ const ACCENTS = /(?=\p{M})\p{Diacritic}/gu;
 /** Letters that Unicode does not take apart, and the sigma that ends a word. */
 const PLAIN: Readonly<Record<string, string>> = { ø: 'o', ł: 'l', đ: 'd', ħ: 'h', ς: 'σ' };
 
+/** Normalising takes time by the square of a run of marks, and no language has long runs. */
+function normalize(value: string, form: 'NFC' | 'NFKD'): string {
+  return value.replace(/([\p{M}\uff9e\uff9f]{30})[\p{M}\uff9e\uff9f]+/gu, '$1').normalize(form);
+}
+
 /** Removes case and accents. */
 export function fold(value: string): string {
   if (!NOT_ASCII.test(value)) return value.toLowerCase();
-  const bare = value.normalize('NFKD').replace(ACCENTS, '');
+  const bare = normalize(value, 'NFKD').replace(ACCENTS, '');
   // By way of upper case, ß becomes ss.
   const lower = bare.toLowerCase().toUpperCase().toLowerCase();
   return lower.replace(/[øłđħς]/g, (letter) => PLAIN[letter] ?? letter).normalize('NFC');
 }
 
 function spelling(value: string, folded: string): string {
-  const composed = NOT_ASCII.test(value) ? value.normalize('NFC') : value;
+  const composed = NOT_ASCII.test(value) ? normalize(value, 'NFC') : value;
   return composed === folded ? '' : composed;
 }
 
