@@ -18,8 +18,8 @@ export class Rubbish extends Error {}
 const MAX_DEPTH = 256;
 const SEVERITIES = ['fatal', 'error', 'warning', 'information'];
 const FRAMING_HEADERS = ['content-length', 'transfer-encoding'];
-const TEXT_FIELDS = ['username', 'tokenString', 'oauthClient', 'baseUrl'] as const;
-const LIST_FIELDS = ['roles', 'scopeList', 'securityList'] as const;
+export const TEXT_FIELDS = ['username', 'tokenString', 'oauthClient', 'baseUrl'] as const;
+export const LIST_FIELDS = ['roles', 'scopeList', 'securityList'] as const;
 
 function isStrings(value: unknown): value is string[] {
   return Array.isArray(value) && value.every((item) => typeof item === 'string');
