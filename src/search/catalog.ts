@@ -6,14 +6,14 @@ import {
 } from '../fhir/definitions.js';
 import { compileFhirPath } from '../fhir/fhirpath.js';
 import { FhirError, Invalid, notSupported, quote } from '../fhir/outcome.js';
-import { isObject, type Resource } from '../fhir/resource.js';
+import { isObject, isResource, type Resource } from '../fhir/resource.js';
 import type { PartKind } from './composite.js';
 import { branchesOf } from './expression.js';
-import { items, text } from './kinds/kind.js';
+import { elements, items, text } from './kinds/kind.js';
 import { isEveryType, type Parameter, ParameterSet } from './parameter.js';
 
 /** Stored data must be reindexed when this changes. Raise it with any change to terms. */
-export const INDEX_VERSION = 1;
+export const INDEX_VERSION = 2;
 
 const PART_KINDS = ['string', 'token', 'date', 'number', 'quantity', 'reference', 'uri'] as const;
 const MAX_COMPONENTS = 8;
@@ -43,7 +43,7 @@ export class Catalog {
       // Terms can only repeat within a source, and most sources give one or none.
       if (terms.length > start + 1) dropRepeats(terms, start);
     }
-    return terms;
+    return resource.resourceType === 'Bundle' ? [...terms, ...firstEntryTerms(resource)] : terms;
   }
 
   #setOf(type: string): ParameterSet | undefined {
@@ -62,6 +62,22 @@ export class Catalog {
     this.#sets.set(type, set);
     return set;
   }
+}
+
+/** R4's parameters alone. */
+export const OFFICIAL = new Catalog();
+
+/** Bundle's parameters that lead into its own first entry, and the type that each expects there. */
+export const FIRST_ENTRY = new Map([
+  ['composition', 'Composition'],
+  ['message', 'MessageHeader'],
+]);
+
+/** A document or message also carries the terms of the resource that heads it, for chains. */
+function firstEntryTerms(bundle: Resource): string[] {
+  const head = elements(items(bundle.entry)[0]).resource;
+  const isHead = isResource(head) && [...FIRST_ENTRY.values()].includes(head.resourceType);
+  return isHead ? OFFICIAL.terms(head) : [];
 }
 
 function dropRepeats(terms: string[], start: number): void {

@@ -2,14 +2,14 @@
 import { isResourceType } from '../fhir/definitions.js';
 import { FhirError, Invalid, notSupported, quote } from '../fhir/outcome.js';
 import type { QueryParameters } from '../fhir/resource.js';
-import type { Catalog } from './catalog.js';
+import { type Catalog, FIRST_ENTRY, OFFICIAL } from './catalog.js';
 import { criterion } from './criterion.js';
 import { split } from './escape.js';
 import { matchDates } from './kinds/date.js';
 import type { Settings } from './kinds/kind.js';
 import { localBases, mayReferTo } from './kinds/reference.js';
 import type { Parameter } from './parameter.js';
-import { allOf, anyOf, sizeOf } from './predicate.js';
+import { allOf, anyOf, equals, sizeOf, term } from './predicate.js';
 import type { JoinPredicate, Predicate } from './query.js';
 import { isResultParameter } from './results.js';
 
@@ -94,6 +94,10 @@ function cut(text: string, separator: string): [string, string | undefined] {
   return at < 0 ? [text, undefined] : [text.slice(0, at), text.slice(at + 1)];
 }
 
+function codeOf(name: string): string {
+  return name.split(/[:.]/, 1)[0] as string;
+}
+
 class Parser {
   readonly #catalog: Catalog;
   readonly #options: CriteriaOptions;
@@ -151,6 +155,10 @@ class Parser {
     const [head, rest] = cut(name, '.');
     const [code, modifier] = cut(head, ':');
     const parameter = this.#parameter(type, code);
+    const inner = type === 'Bundle' ? FIRST_ENTRY.get(code) : undefined;
+    if (rest !== undefined && inner && (modifier ?? inner) === inner) {
+      return this.#firstEntry(parameter, inner, [rest, item], depth);
+    }
     if (rest !== undefined) return this.#chain(parameter, modifier, [rest, item], depth);
     this.#spend('characters', item.length);
     const values = split(item, ',').filter(Boolean);
@@ -169,7 +177,7 @@ class Parser {
     depth: number,
   ): Predicate {
     checkJoinable(parameter, target);
-    const [next = ''] = far[0].split(/[:.]/, 1);
+    const next = codeOf(far[0]);
     const types = (target === undefined ? parameter.targets : [target]).filter(
       (type) => next === '_has' || this.#catalog.parameters(type).has(next),
     );
@@ -186,6 +194,17 @@ class Parser {
     }
     if (joins.length > 0) return anyOf(joins);
     throw refusal ?? new UnknownParameter(target ?? `The target of ${parameter.code}`, next);
+  }
+
+  /** No join: a Bundle has the terms of its first entry, though not that entry's id and time. */
+  #firstEntry(parameter: Parameter, type: string, far: JoinPredicate['parameter'], depth: number) {
+    const next = codeOf(far[0]);
+    const kind = OFFICIAL.parameters(type).get(next)?.kind;
+    if (!kind || kind === 'id' || kind === 'updated') {
+      throw new UnknownParameter(`A ${type} inside a Bundle`, next);
+    }
+    const isOfType = parameter.indexes.map(({ main }) => term(main, undefined, equals(type)));
+    return allOf([this.#clause(type, far[0], far[1], depth + 1), anyOf(isOfType)]);
   }
 
   #has(type: string, name: string, item: string, depth: number): Predicate {

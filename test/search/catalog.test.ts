@@ -48,7 +48,7 @@ describe('official parameters', () => {
     const terms = examples.map((resource) => catalog.terms(resource).sort());
     const digest = createHash('sha256').update(JSON.stringify(terms)).digest('hex').slice(0, 16);
     // When this fails, raise INDEX_VERSION and then replace both.
-    expect([INDEX_VERSION, digest]).toEqual([1, 'a302fed88312c846']);
+    expect([INDEX_VERSION, digest]).toEqual([2, '1d5106ac18a4c628']);
   });
 
   it('extracts what fhirpath.js does', () => {

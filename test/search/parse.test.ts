@@ -24,6 +24,7 @@ describe('refusals', () => {
       (name) => `Patient?${name}`,
     ),
     'Location?near',
+    'Bundle?composition._id',
     'Observation?subject.nmae',
     'Patient?_has:Observation:patient:nmae',
   ])('names the unknown %s, and ignores it when lenient', (url) => {
@@ -58,7 +59,7 @@ describe('refusals', () => {
     ['Patient?name.family=x', 'not a reference'],
     ['Patient?_has:Observation=x', '_has:Type:reference:parameter'],
     ['Patient?_has:Observation:encounter:code=x', 'does not refer to "Patient"'],
-    ['Bundle?composition.title=x', 'not supported'],
+    ['Composition?_has:Bundle:composition:type=document', 'not supported'],
     ['Organization?partof.partof.partof.partof.partof.name=x', '4 links'],
     ['Provenance?target.subject.identifier=x', 'give each link a type'],
     ['Patient?_count=-1', '_count'],

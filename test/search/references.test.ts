@@ -43,7 +43,19 @@ const ALL = [
     odd: { questionnaire: 'urn:a,b' },
   }),
   ...resources('Bundle', {
-    doc: { entry: [{ resource: { resourceType: 'Composition', id: 'c' } }] },
+    doc: {
+      entry: [
+        {
+          resource: {
+            resourceType: 'Composition',
+            id: 'c',
+            title: 'Note',
+            subject: to('Patient/p'),
+          },
+        },
+      ],
+    },
+    empty: {},
   }),
 ];
 const { search, matching, catalog } = stored(ALL);
@@ -68,6 +80,10 @@ describe('references, chains and _has', () => {
     [`QuestionnaireResponse?questionnaire=${FORM}`, 'any first'],
     [`QuestionnaireResponse?questionnaire=${FORM}|1`, 'first'],
     ['Bundle?composition=Composition/c', 'doc'],
+    ['Bundle?composition.title=note', 'doc'],
+    ['Bundle?composition.patient.name=ash', 'doc'],
+    ['Bundle?composition.status:missing=true', 'doc'],
+    ['Bundle?message.event:missing=true', ''],
     ['Observation?subject.name=ash', 'absolute place relative versioned'],
     ['Observation?subject:Location.name=ash', 'place'],
     ['Observation?patient.name=ash', 'absolute relative versioned'],
