@@ -31,7 +31,9 @@ def _parse_float(text: str) -> float:
 # The native encoder writes every float its own way, so such numbers go through it as strings
 # between marks that no client can guess.
 _MARK = os.urandom(16).hex()
-_HAS_FLOAT = re.compile(r"[:,\[]-?\d+[.e][\d.e+-]+[,\]}]")
+# The end of a float. Two patterns, since one that starts with a literal is several times quicker.
+_FRACTION = re.compile(r"\.\d+[,\]}]")
+_EXPONENT = re.compile(r"e[+-]\d+[,\]}]")
 
 
 def _encode_other(value: object) -> str:
@@ -49,7 +51,11 @@ def _marked(value: Any) -> Any:
 
 
 _encode = json.JSONEncoder(
-    ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_encode_other
+    ensure_ascii=False,
+    check_circular=False,
+    allow_nan=False,
+    separators=(",", ":"),
+    default=_encode_other,
 ).encode
 
 loads = json.JSONDecoder(parse_float=_parse_float).decode
@@ -57,7 +63,7 @@ loads = json.JSONDecoder(parse_float=_parse_float).decode
 
 def dumps(value: Any) -> str:
     text = _encode(value)
-    if _HAS_FLOAT.search(text):
+    if _FRACTION.search(text) or _EXPONENT.search(text):
         text = _encode(_marked(value))
     if _MARK in text:
         text = text.replace(f'"{_MARK}', "").replace(f'{_MARK}"', "")
