@@ -78,21 +78,25 @@ export function describeSearch(fresh) {
       expect(ties[0]).not.toBe(ties[1]);
     });
 
-    it.each([
-      [[], { keys: [], tie: 'not a tie' }],
-      [[], { keys: [], tie: 'r7k00' }],
-      [[], { keys: ['a'], tie: '0000000001' }],
-      [[], { keys: [], tie: 5 }],
-      [[by('date_')], { keys: [], tie: '0000000001' }],
-      [[by('date_')], { keys: [5], tie: '0000000001' }],
-      [[by('date_')], { keys: ['a\0'], tie: '0000000001' }],
-      [[by('date_')], { tie: '0000000001' }],
-      [[{ by: 'updated', descending: true }], { keys: ['soon'], tie: '0000000001' }],
-    ])('refuses a position that fits no query: %j %j', async (sort, after) => {
+    it('refuses a position that fits no query', async () => {
       const store = await fresh();
       await save(store, [dated(1)]);
-      const query = { type: 'Observation', where: EVERYTHING, sort, limit: 5, after };
-      await expect(store.search(query)).rejects.toMatchObject({ status: 400 });
+      for (const [sort, after] of [
+        [[], { keys: [], tie: 'not a tie' }],
+        [[], { keys: [], tie: 'r7k00' }],
+        [[], { keys: ['a'], tie: '0000000001' }],
+        [[], { keys: [], tie: 5 }],
+        [[by('date_')], { keys: [], tie: '0000000001' }],
+        [[by('date_')], { keys: [5], tie: '0000000001' }],
+        [[by('date_')], { keys: ['a\0'], tie: '0000000001' }],
+        [[by('date_')], { tie: '0000000001' }],
+        [[{ by: 'updated', descending: true }], { keys: ['soon'], tie: '0000000001' }],
+      ]) {
+        const query = { type: 'Observation', where: EVERYTHING, sort, limit: 5, after };
+        await expect(store.search(query), JSON.stringify(after)).rejects.toMatchObject({
+          status: 400,
+        });
+      }
     });
 
     it('gives up at the deadline', async () => {

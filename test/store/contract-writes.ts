@@ -131,7 +131,9 @@ export function describeWrites(fresh) {
         commit(store, [put('Patient', 'c')]),
       ]);
       expect([first.status, last.status]).toEqual(['fulfilled', 'fulfilled']);
-      expect(bad).toMatchObject({ reason: { status: 400, message: /limit/ } });
+      expect(bad).toMatchObject({
+        reason: { status: 400, message: expect.stringContaining('limit') },
+      });
       expect(await findIds(store, 'Patient', EVERYTHING)).toEqual(['a', 'c']);
     });
 

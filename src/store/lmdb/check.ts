@@ -4,12 +4,11 @@ import { type Bytes, TYPE_WIDTH } from './bytes.js';
 import type { GlobalName } from './environment.js';
 import { type Entry, readEntry } from './globals/current.js';
 import { idOfKey, readLatest, serialOfKey } from './globals/ids.js';
-import { indexOfKey, keysOf, multiValuedIndexes } from './globals/index-keys.js';
+import { indexOfKey, isStray, keysOf, multiValuedIndexes } from './globals/index-keys.js';
 import { findVersion, logKey, readRecord, stampOfLogKey } from './globals/log.js';
 import { countOf, isMultiValued, listTypes, readCounter } from './globals/meta.js';
 import { ALL_KEYS, under } from './span.js';
 import type { Transaction } from './transaction.js';
-import { keysDueTo } from './write/repair.js';
 
 export type TermsOf = (resource: StoredResource) => readonly string[];
 
@@ -98,12 +97,11 @@ export class Checker {
     const txn = this.#txn;
     const entry = readEntry(txn, type, serialOfKey(key)) as Entry;
     const resource = `${name}/${entry.id}`;
-    const keys = keysOf(type, entry.serial, entry.packedTerms);
-    for (const due of keys) {
+    for (const due of new Set(keysOf(type, entry.serial, entry.packedTerms))) {
       if (txn.peek('index', due)) this.#accounted.index++;
       else yield `${resource} is missing from index ${indexName(due)}.`;
     }
-    for (const index of multiValuedIndexes(keys)) {
+    for (const index of multiValuedIndexes(entry.packedTerms).map((name) => type + name)) {
       if (isMultiValued(txn, index)) continue;
       yield `${resource} has several values in index ${indexName(index)}, which is marked for one.`;
     }
@@ -120,7 +118,7 @@ export class Checker {
   }
 
   *#checkKey(name: string, type: Bytes, key: Bytes): Faults {
-    if (keysDueTo(this.#txn, key).includes(key)) return;
+    if (!isStray(this.#txn, key)) return;
     const entry = readEntry(this.#txn, type, serialOfKey(key));
     const owner = entry ? `${name}/${entry.id}` : `a ${name} that is not current`;
     yield `Index ${indexName(key)} has a stray key for ${owner}.`;

@@ -3,6 +3,7 @@
  * signal. These checks run first and turn that, and a bad folder, into a SetupError.
  */
 import { spawnSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -10,6 +11,11 @@ import { SetupError } from '../../setup-error.js';
 
 export const DATA_FILE = 'data.mdb';
 const LOCK_FILE = 'lock.mdb';
+
+/** Each search that is paused holds a reader slot, and all processes share them. */
+export const MAX_READERS = 2048;
+/** A slot takes a cache line, and the header a few more. */
+const LOCK_FILE_LENGTH = (MAX_READERS + 64) * 64;
 
 /** Offsets in each of LMDB's two header pages, on a 64-bit little-endian machine. */
 const HEADER = { magic: 24, pageSize: 48, lastPage: 144, length: 168 };
@@ -31,6 +37,7 @@ export function prepareFolder(directory: string): void {
       fs.accessSync(path, fs.constants.R_OK | fs.constants.W_OK);
     }
     checkDataFile(directory);
+    allocateLockFile(join(directory, LOCK_FILE));
   } catch (error) {
     throw error instanceof SetupError ? error : unusableFolder(directory, error);
   }
@@ -50,6 +57,22 @@ export function notAStore(directory: string, reason: string): SetupError {
     `${directory} does not hold a sound fhirhook store: ${reason}. ` +
       'Restore a backup, or choose another folder.',
   );
+}
+
+/** LMDB's own lock file is sparse, and touching a new page of it on a full disk is fatal. */
+function allocateLockFile(path: string): void {
+  if (fs.existsSync(path)) return;
+  const filled = `${path}.${randomUUID()}`;
+  try {
+    fs.writeFileSync(filled, Buffer.alloc(LOCK_FILE_LENGTH), { mode: 0o600 });
+    try {
+      fs.linkSync(filled, path);
+    } catch {
+      // Another process was first, or there are no hard links here and LMDB will make its own.
+    }
+  } finally {
+    fs.rmSync(filled, { force: true });
+  }
 }
 
 function checkDataFile(directory: string): void {

@@ -1,7 +1,7 @@
 import { type Database, type DatabaseOptions, open, type RootDatabase } from 'lmdb';
 import { SetupError } from '../../setup-error.js';
 import type { Bytes } from './bytes.js';
-import { DATA_FILE, notAStore, unusableFolder } from './data-file.js';
+import { DATA_FILE, MAX_READERS, notAStore, unusableFolder } from './data-file.js';
 
 /** Raise this with any change to a layout in globals/, and keep reading the older ones. */
 const FORMAT_VERSION = 1;
@@ -27,8 +27,7 @@ const ENVIRONMENT_OPTIONS = {
   // Address space only. LMDB grows it when needed, but keeps each old map and its resident pages.
   mapSize: 2 ** 37,
   pageSize: 4096,
-  // Each search that is paused holds a slot, and all processes share them.
-  maxReaders: 2048,
+  maxReaders: MAX_READERS,
   permissionsMode: 0o600,
 };
 

@@ -9,29 +9,43 @@
  */
 import type { FieldTest } from '../../../search/query.js';
 import { FIELD_SEPARATOR, INDEX_NAME_LENGTH, isKeyed } from '../../../search/term.js';
-import { type Bytes, encodeText, encodeUint, SERIAL_WIDTH, TYPE_WIDTH } from '../bytes.js';
+import {
+  type Bytes,
+  decodeUint,
+  encodeText,
+  encodeUint,
+  SERIAL_WIDTH,
+  TYPE_WIDTH,
+} from '../bytes.js';
 import { type Span, under, union } from '../span.js';
 import type { Transaction } from '../transaction.js';
+import { readEntry } from './current.js';
+import { serialOfKey } from './ids.js';
 import { markMultiValued } from './meta.js';
 
 const MAX_VALUE_LENGTH = 128;
 const VALUE_START = TYPE_WIDTH + INDEX_NAME_LENGTH;
 
-/** The index and cut value of each keyed term. */
-function keyedValues(packedTerms: Bytes): Set<Bytes> {
-  const values = new Set<Bytes>();
+/** A resource's keys. Terms that differ only in later fields give the same key again. */
+export function keysOf(type: Bytes, serial: number, packedTerms: Bytes): Bytes[] {
+  const suffix = suffixOf(serial);
+  return keyedValues(packedTerms).map((value) => type + value + suffix);
+}
+
+function suffixOf(serial: number): Bytes {
+  return `\x00${encodeUint(serial, SERIAL_WIDTH)}`;
+}
+
+/** The index and cut first field of each keyed term. */
+function keyedValues(packedTerms: Bytes): Bytes[] {
+  const values: Bytes[] = [];
   for (const term of packedTerms.split('\x00')) {
     if (!term || !isKeyed(term)) continue;
     const separator = term.indexOf(FIELD_SEPARATOR, INDEX_NAME_LENGTH);
     const end = separator < 0 ? term.length : separator;
-    values.add(term.slice(0, Math.min(end, INDEX_NAME_LENGTH + MAX_VALUE_LENGTH)));
+    values.push(term.slice(0, Math.min(end, INDEX_NAME_LENGTH + MAX_VALUE_LENGTH)));
   }
   return values;
-}
-
-export function keysOf(type: Bytes, serial: number, packedTerms: Bytes): Bytes[] {
-  const suffix = `\x00${encodeUint(serial, SERIAL_WIDTH)}`;
-  return [...keyedValues(packedTerms)].map((value) => type + value + suffix);
 }
 
 /** The type's code and the index's name, which start a key. */
@@ -39,12 +53,29 @@ export function indexOfKey(key: Bytes): Bytes {
   return key.slice(0, VALUE_START);
 }
 
-/** The indexes in which one resource has several keys. */
-export function multiValuedIndexes(keys: readonly Bytes[]): Set<Bytes> {
-  const seen = new Set<Bytes>();
+/** Whether no term of a current resource accounts for a key. */
+export function isStray(txn: Transaction, key: Bytes): boolean {
+  const type = key.slice(0, TYPE_WIDTH);
+  const entry = readEntry(txn, type, serialOfKey(key));
+  return !entry || !keysOf(type, entry.serial, entry.packedTerms).includes(key);
+}
+
+/** The names of the indexes in which a resource has several keys. */
+export function multiValuedIndexes(packedTerms: Bytes): Bytes[] {
+  return repeatedIndexes(keyedValues(packedTerms));
+}
+
+function repeatedIndexes(values: readonly Bytes[]): Bytes[] {
+  const firstValues = new Map<number, Bytes>();
   const repeated = new Set<Bytes>();
-  for (const index of keys.map(indexOfKey)) (seen.has(index) ? repeated : seen).add(index);
-  return repeated;
+  for (const value of values) {
+    // As a number, the name need not be cut out and hashed for every key that is written.
+    const index = decodeUint(value, 0, INDEX_NAME_LENGTH);
+    const first = firstValues.get(index);
+    if (first === undefined) firstValues.set(index, value);
+    else if (first !== value) repeated.add(value.slice(0, INDEX_NAME_LENGTH));
+  }
+  return [...repeated];
 }
 
 /** Moves a resource's keys from one set of terms to another, touching only those that differ. */
@@ -56,11 +87,14 @@ export function updateKeys(
   after: Bytes,
 ): void {
   if (before === after) return;
-  const stale = new Set(before ? keysOf(type, serial, before) : undefined);
-  const keys = keysOf(type, serial, after);
-  for (const key of keys) if (!stale.delete(key)) txn.put('index', key, '');
-  for (const key of stale) txn.remove('index', key);
-  for (const index of multiValuedIndexes(keys)) markMultiValued(txn, index);
+  const suffix = suffixOf(serial);
+  const values = keyedValues(after);
+  const old = before ? new Set(keyedValues(before)) : undefined;
+  for (const value of values) if (!old?.has(value)) txn.put('index', type + value + suffix, '');
+  for (const index of repeatedIndexes(values)) markMultiValued(txn, type + index);
+  if (!old) return;
+  for (const value of values) old.delete(value);
+  for (const value of old) txn.remove('index', type + value + suffix);
 }
 
 /** What the keys of one value start with. */

@@ -5,7 +5,7 @@ import { readLatest } from '../globals/ids.js';
 import { isCut, valuePrefixes } from '../globals/index-keys.js';
 import type { Task } from '../task.js';
 import type { Transaction } from '../transaction.js';
-import { clausesOf, isRanged, type Range, rangesOf, serialAt } from './ranges.js';
+import { clausesOf, drivingRanges, type Range, serialAt } from './ranges.js';
 import { allOf, anyOf, type Seek, serialsIn, serialsUnder } from './serials.js';
 
 /** A range with no more keys than this is read whole and sorted by serial. */
@@ -39,11 +39,6 @@ export function* findCandidates(
     if (serials) sets.push(serials);
   }
   return { serials: sets.length > 1 ? allOf(sets) : sets[0], ranges: isNarrow ? [] : ranges };
-}
-
-/** Which clauses these come from depends on the predicate alone, so a position can name one. */
-export function drivingRanges(txn: Transaction, type: Bytes, where: Predicate): Range[] {
-  return rangesOf(txn, type, clausesOf(where).filter(isRanged));
 }
 
 function* readIfNarrow(txn: Transaction, range: Range): Task<number[] | undefined> {

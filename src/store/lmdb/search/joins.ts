@@ -16,23 +16,36 @@ import { Selection } from './selection.js';
 /** The far side is usually the smaller. */
 const FAR_SIDE_WEIGHT = 3;
 
+/** The most work that deciding one candidate may take, since that cannot be paused. */
+const MAX_WORK_PER_CANDIDATE = 20_000;
+
+class TooManyReferrers extends Error {}
+
 /** Runs `find` on the resources of a type that match. */
-export function* select<T>(
+export function select<T>(
   txn: Transaction,
   typeName: string,
   type: Bytes,
   where: Predicate,
-  find: (selection: Selection, isResolved: boolean) => Task<T | undefined>,
+  find: (selection: Selection) => Task<T>,
 ): Task<T> {
-  const direct = new Selection(txn, type, where, (join) => followJoin(txn, typeName, join));
-  if (!hasJoin(where)) return (yield* find(direct, false)) as T;
-  function* farSideFirst(): Task<T | undefined> {
-    const resolved = yield* resolveJoins(txn, typeName, where);
-    return yield* find(new Selection(txn, type, resolved), true);
+  if (!hasJoin(where)) return find(new Selection(txn, type, where));
+  function* farSideFirst(): Task<T> {
+    return yield* find(new Selection(txn, type, yield* resolveJoins(txn, typeName, where)));
   }
-  return yield* race(txn, [
+  function* nearSideFirst(): Task<T | undefined> {
+    try {
+      return yield* find(
+        new Selection(txn, type, where, (join) => followJoin(txn, typeName, join)),
+      );
+    } catch (error) {
+      if (error instanceof TooManyReferrers) return undefined;
+      throw error;
+    }
+  }
+  return race(txn, [
     { weight: FAR_SIDE_WEIGHT, task: farSideFirst() },
-    { weight: 1, task: find(direct, false) },
+    { weight: 1, task: nearSideFirst() },
   ]);
 }
 
@@ -69,13 +82,13 @@ function followJoin(txn: Transaction, typeName: string, join: JoinPredicate): Ma
   const isReferredTo = remembering((id) => {
     const referrers = new Selection(txn, farType, refersTo(join, typeName, [id]));
     const { serials } = runToEnd(findCandidates(txn, farType, referrers.where, 0));
+    const mostWork = txn.work + MAX_WORK_PER_CANDIDATE;
     let found = false;
-    runToEnd(
-      referrers.bySerial(serials, 0, (entry) => {
-        found = farMatches(entry);
-        return !found;
-      }),
-    );
+    const visiting = referrers.bySerial(serials, 0, (entry) => {
+      found = farMatches(entry);
+      return !found;
+    });
+    for (const _ of visiting) if (txn.work > mostWork) throw new TooManyReferrers();
     return found;
   });
   return ({ id }) => isReferredTo(id);

@@ -6,16 +6,16 @@ import { type Entry, readEntry, readEntryById } from '../globals/current.js';
 import { idKey, idOfKey, serialOfKey } from '../globals/ids.js';
 import { isCut, valuePrefix } from '../globals/index-keys.js';
 import { logPrefix, logSpan, stampOfLogKey } from '../globals/log.js';
-import { MAX_NAME_LENGTH } from '../globals/meta.js';
-import { type Span, under } from '../span.js';
-import { clausesOf, LAST_UPDATED, rangesOf } from './ranges.js';
+import { isMultiValued, MAX_NAME_LENGTH } from '../globals/meta.js';
+import { ALL_KEYS, intersection, type Span, under } from '../span.js';
+import { drivingRanges, type Range } from './ranges.js';
 import type { Selection } from './selection.js';
 
 /** Keys in the order of a sort key. Those of one value form a group, which is in serial order. */
 export interface Ordering {
   readonly global: GlobalName;
   readonly spans: readonly Span[];
-  /** Whether every match has a key here. */
+  /** Whether no match is left over for want of a value. */
   readonly isComplete: boolean;
   /** How much of a key follows its group. */
   readonly suffixLength: number;
@@ -32,17 +32,40 @@ export function orderingsOf(selection: Selection, key: SortKey): Ordering[] | un
   return [...new Set(key.indexes)].map((index) => byIndex(selection, selection.type + index));
 }
 
-/** The spans that the predicate confines a single value to. */
-function confined({ txn, type, where }: Selection, single: Bytes): readonly Span[] | undefined {
-  return rangesOf(txn, type, clausesOf(where)).find((range) => range.single === single)?.spans;
+/** The part of an ordering that a predicate leaves to walk, and where its other matches are. */
+export interface Confinement {
+  readonly ordering: Ordering;
+  readonly elsewhere: Range;
+}
+
+/** A range in the sort key's own index says where to start and stop, if values there are single. */
+export function confine(
+  { txn, type, where }: Selection,
+  ordering: Ordering,
+): Confinement | undefined {
+  const [whole] = ordering.spans as [Span];
+  if (ordering.global === 'index' && isMultiValued(txn, whole.from)) return undefined;
+  for (const range of drivingRanges(txn, type, where)) {
+    const spans = range.global === ordering.global ? intersection(range.spans, [whole]) : [];
+    if (spans.length === 0) continue;
+    const around = [
+      { ...ALL_KEYS, to: whole.from },
+      { ...ALL_KEYS, from: whole.to },
+    ];
+    const elsewhere = range.single === undefined ? intersection(range.spans, around) : [];
+    return {
+      ordering: { ...ordering, spans, isComplete: true },
+      elsewhere: { ...range, spans: elsewhere },
+    };
+  }
+  return undefined;
 }
 
 function byIndex(selection: Selection, index: Bytes): Ordering {
-  const spans = confined(selection, index);
   return {
     global: 'index',
-    spans: spans ?? [under(index)],
-    isComplete: spans !== undefined,
+    spans: [under(index)],
+    isComplete: false,
     suffixLength: SERIAL_WIDTH,
     groupOf: (value) => valuePrefix(index, value),
     isMixed: isCut,
@@ -54,7 +77,7 @@ function byTime(selection: Selection): Ordering {
   const { txn, type } = selection;
   return {
     global: 'log',
-    spans: confined(selection, LAST_UPDATED) ?? [logSpan(type)],
+    spans: [logSpan(type)],
     isComplete: true,
     suffixLength: SERIAL_WIDTH + VERSION_WIDTH,
     groupOf: (value) => logPrefix(type, Date.parse(value)),

@@ -3,6 +3,8 @@ import { comparePositions, compareStrings, sortKeys } from '../../../search/orde
 import type { Position, SortKey } from '../../../search/query.js';
 import { SERIAL_WIDTH } from '../bytes.js';
 import type { Entry } from '../globals/current.js';
+import type { Task } from '../task.js';
+import type { Route } from './selection.js';
 
 export interface Hit {
   readonly entry: Entry;
@@ -36,6 +38,16 @@ export function misfit(): Invalid {
   return new Invalid(
     'The paging position does not belong to this query. Start from its first page',
   );
+}
+
+/** The page that a route's matches make, which takes following it to its end. */
+export function* firstOf(route: Route, request: PageRequest): Task<Hit[]> {
+  const page = new Page(request);
+  yield* route((entry) => {
+    page.offer(entry);
+    return true;
+  });
+  return page.hits();
 }
 
 /** Keeps the first matches after a position, in whatever order they are offered. */

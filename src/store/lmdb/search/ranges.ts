@@ -3,10 +3,10 @@ import { isKeyed } from '../../../search/term.js';
 import { type Bytes, TYPE_WIDTH } from '../bytes.js';
 import type { Entry } from '../globals/current.js';
 import { serialOfKey } from '../globals/ids.js';
-import { keysOf, spansOfTest } from '../globals/index-keys.js';
+import { indexOfKey, keysOf, spansOfTest } from '../globals/index-keys.js';
 import { logKey, logSpan, readSuperseded, stampOfLogKey } from '../globals/log.js';
 import { isMultiValued } from '../globals/meta.js';
-import { includes, intersection, type Span, union } from '../span.js';
+import { includes, intersection, type Span, under, union } from '../span.js';
 import type { Transaction } from '../transaction.js';
 
 /** Spans of one global in which every match of a clause has a key. */
@@ -24,14 +24,19 @@ export function clausesOf(where: Predicate): Predicate[] {
 }
 
 /** Whether a clause asks for more of an index or the log than a list of values. */
-export function isRanged(clause: Predicate): boolean {
+function isRanged(clause: Predicate): boolean {
   if (clause.kind === 'and' || clause.kind === 'or') return clause.of.some(isRanged);
   if (clause.kind === 'term') return isKeyed(clause.index) && clause.fields[0]?.kind !== 'equals';
   return clause.kind === 'updated';
 }
 
+/** Which clauses these come from depends on the predicate alone, so a position can name one. */
+export function drivingRanges(txn: Transaction, type: Bytes, where: Predicate): Range[] {
+  return rangesOf(txn, type, clausesOf(where).filter(isRanged));
+}
+
 /** The range of each clause that has one, in order, each narrowed by the others. */
-export function rangesOf(txn: Transaction, type: Bytes, clauses: readonly Predicate[]): Range[] {
+function rangesOf(txn: Transaction, type: Bytes, clauses: readonly Predicate[]): Range[] {
   const ranges = clauses.flatMap((clause) => rangeOf(txn, type, clause) ?? []);
   const narrowest = new Map<Bytes | undefined, Range>();
   for (const range of ranges) {
@@ -42,13 +47,11 @@ export function rangesOf(txn: Transaction, type: Bytes, clauses: readonly Predic
   return ranges.map((range) => narrowest.get(range.single) ?? range);
 }
 
-export const LAST_UPDATED = 'lastUpdated';
-
 function rangeOf(txn: Transaction, type: Bytes, clause: Predicate): Range | undefined {
   switch (clause.kind) {
     case 'updated': {
       const spans = union([logSpan(type, clause.from, clause.to)]);
-      return { global: 'log', spans, single: LAST_UPDATED };
+      return { global: 'log', spans, single: 'lastUpdated' };
     }
     case 'term': {
       if (!isKeyed(clause.index)) return undefined;
@@ -59,19 +62,27 @@ function rangeOf(txn: Transaction, type: Bytes, clause: Predicate): Range | unde
     case 'and':
       return rangesOf(txn, type, clause.of)[0];
     case 'or':
-      return eitherOf(clause.of.map((part) => rangeOf(txn, type, part)));
+      return eitherOf(
+        txn,
+        clause.of.map((part) => rangeOf(txn, type, part)),
+      );
     default:
       return undefined;
   }
 }
 
-function eitherOf(ranges: readonly (Range | undefined)[]): Range | undefined {
+function eitherOf(txn: Transaction, parts: readonly (Range | undefined)[]): Range | undefined {
+  const ranges = parts.filter((range) => range !== undefined);
   const [first] = ranges;
-  if (!first || ranges.some((range) => range?.global !== first.global)) return undefined;
+  if (!first || parts.some((range) => range?.global !== first.global)) return undefined;
+  // An alternative in an index that is not in use should not hide that the rest share a value.
+  const isVoid = ({ spans: [span] }: Range) =>
+    !span || txn.keys('index', under(indexOfKey(span.from)), 1).length === 0;
+  const others = ranges.filter(({ single }) => single !== first.single);
   return {
     global: first.global,
-    spans: union(ranges.flatMap((range) => range?.spans ?? [])),
-    single: ranges.every((range) => range?.single === first.single) ? first.single : undefined,
+    spans: union(ranges.flatMap(({ spans }) => spans)),
+    single: first.single !== undefined && others.every(isVoid) ? first.single : undefined,
   };
 }
 

@@ -28,11 +28,8 @@ export function* findHits(txn: Transaction, query: Query): Task<Hit[]> {
   if (query.after && !fits(query.sort, query.after)) throw misfit();
   const type = findType(txn, query.type);
   if (type === undefined || query.limit < 1) return [];
-  return yield* select(txn, query.type, type, query.where, (selection, isResolved) =>
-    query.sort.length > 0
-      ? findSorted(selection, query)
-      : findUnsorted(selection, query, isResolved),
-  );
+  const find = query.sort.length > 0 ? findSorted : findUnsorted;
+  return yield* select(txn, query.type, type, query.where, (selection) => find(selection, query));
 }
 
 /** Positions come back from clients, so nothing about one is taken on trust. */

@@ -8,39 +8,47 @@ import { ALL_KEYS, intersection, type Span, under } from '../span.js';
 import { race, type Task } from '../task.js';
 import type { Transaction } from '../transaction.js';
 import { findCandidates } from './candidates.js';
-import { type Ordering, orderingsOf } from './orderings.js';
-import { type Hit, Page, type PageRequest, serialAfter } from './page.js';
+import { confine, type Ordering, orderingsOf } from './orderings.js';
+import { firstOf, type Hit, Page, type PageRequest, serialAfter } from './page.js';
+import type { Range } from './ranges.js';
 import type { Selection } from './selection.js';
 
 const WALK_WEIGHT = 4;
 const REVERSE_CHUNK = 64;
 
 export function* findSorted(selection: Selection, request: PageRequest): Task<Hit[]> {
-  const inMemory = yield* selection.plans(function* (route) {
-    const page = new Page(request);
-    yield* route((entry) => {
-      page.offer(entry);
-      return true;
-    });
-    return page.hits();
-  });
-  const walking = { weight: WALK_WEIGHT, task: walkSortKey(selection, request) };
-  return yield* race(selection.txn, [...inMemory, walking]);
+  const plans = yield* selection.plans((route) => firstOf(route, request));
+  const orderings = orderingsOf(selection, request.sort[0] as SortKey);
+  const confined =
+    orderings?.length === 1 ? confine(selection, orderings[0] as Ordering) : undefined;
+  if (confined) {
+    const task = walkAll(selection, [confined.ordering], request, confined.elsewhere);
+    plans.push({ weight: WALK_WEIGHT, task });
+  }
+  if (orderings && confined?.elsewhere.spans.length !== 0) {
+    plans.push({ weight: WALK_WEIGHT, task: walkAll(selection, orderings, request) });
+  }
+  return yield* race(selection.txn, plans);
 }
 
-function* walkSortKey(selection: Selection, request: PageRequest): Task<Hit[] | undefined> {
+function* walkAll(
+  selection: Selection,
+  orderings: readonly Ordering[],
+  request: PageRequest,
+  elsewhere?: Range,
+): Task<Hit[] | undefined> {
   const { sort, after } = request;
-  const orderings = orderingsOf(selection, sort[0] as SortKey);
-  if (!orderings) return undefined;
-  const page = new Page(request);
   const isPastValues = after?.keys[0] === null;
-  const seen = new Set<number>();
+  const found: Hit[][] = [];
   for (const ordering of isPastValues ? [] : orderings) {
-    for (const { entry, position } of yield* walk(selection, ordering, request)) {
-      if (!seen.has(entry.serial)) page.offer(entry, position);
-      seen.add(entry.serial);
-    }
+    found.push(yield* walk(selection, ordering, request));
   }
+  if (elsewhere) {
+    found.push(yield* firstOf((visit) => selection.byKey(elsewhere, undefined, visit), request));
+  }
+  const page = new Page(request);
+  const distinct = new Map(found.flat().map((hit) => [hit.entry.serial, hit]));
+  for (const { entry, position } of distinct.values()) page.offer(entry, position);
   if (page.isFull || orderings.some(({ isComplete }) => isComplete)) return page.hits();
   if (sort.length > 1) return undefined;
 

@@ -1,5 +1,4 @@
 import type { Reindexed } from '../../store.js';
-import type { Bytes } from '../bytes.js';
 import {
   packTerms,
   readEntry,
@@ -24,6 +23,12 @@ import { runToEnd } from '../task.js';
 import type { Transaction } from '../transaction.js';
 import type { CommitJob, Condition, Job, Outcome, UnpackedWrite } from './messages.js';
 import { pruneKeys, recount, restoreKeys } from './repair.js';
+
+/** A resource that a commit writes. `version` runs ahead of `latest` as the writes are checked. */
+interface Resource {
+  latest: Stamp | undefined;
+  version: number;
+}
 
 const sleeper = new Int32Array(new SharedArrayBuffer(4));
 
@@ -70,19 +75,18 @@ export class Batch {
     const failedCondition = conditions.findIndex((condition) => !this.#holds(condition));
     if (failedCondition >= 0) return { failedCondition };
 
-    const latest = new Map<string, Stamp | undefined>();
-    const versions = new Map<string, number>();
-    for (const [i, { type, id, version }] of writes.entries()) {
+    const resources = new Map<string, Resource>();
+    const targets: Resource[] = [];
+    for (const { type, id, version } of writes) {
       const name = `${type}\x00${id}`;
-      if (!latest.has(name)) latest.set(name, this.#readLatest(type, id));
-      const stored = versions.get(name) ?? latest.get(name)?.version ?? 0;
-      if (stored !== version - 1) return { failedWrite: i };
-      versions.set(name, version);
+      const resource = resources.get(name) ?? this.#look(type, id);
+      if (resource.version++ !== version - 1) return { failedWrite: targets.length };
+      resources.set(name, resource);
+      targets.push(resource);
     }
 
-    for (const write of writes) {
-      const name = `${write.type}\x00${write.id}`;
-      latest.set(name, this.#write(write, latest.get(name)));
+    for (const [i, resource] of targets.entries()) {
+      resource.latest = this.#write(writes[i] as UnpackedWrite, resource.latest);
     }
     for (const { key, value } of nodes) {
       if (value === undefined) killNode(this.#txn, key);
@@ -99,15 +103,16 @@ export class Batch {
     return hits.length === ids.size && hits.every(({ entry }) => ids.has(entry.id));
   }
 
-  #readLatest(typeName: string, id: string): Stamp | undefined {
+  #look(typeName: string, id: string): Resource {
     const type = findType(this.#txn, typeName);
-    return type === undefined ? undefined : readLatest(this.#txn, type, id);
+    const latest = type === undefined ? undefined : readLatest(this.#txn, type, id);
+    return { latest, version: latest?.version ?? 0 };
   }
 
   #write(write: UnpackedWrite, previous: Stamp | undefined): Stamp {
     const txn = this.#txn;
     const { id, version, flags, json } = write;
-    const type: Bytes = findType(txn, write.type) ?? addType(txn, write.type);
+    const type = findType(txn, write.type) ?? addType(txn, write.type);
     this.#clock ??= this.#tick();
     const serial = previous?.serial ?? this.#add('serial', 1);
     const stamp = { serial, version, lastUpdated: this.#clock.time };

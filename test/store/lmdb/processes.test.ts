@@ -1,0 +1,130 @@
+import { execFileSync } from 'node:child_process';
+import { setTimeout } from 'node:timers/promises';
+import { describe, expect, it } from 'vitest';
+import {
+  EVERYTHING,
+  equals,
+  faultsOf,
+  put,
+  save,
+  temporaryFolder,
+  term,
+  times,
+  where,
+} from '../fixtures.js';
+import { openStore, startPeer } from './stores.js';
+
+function runScript(folder, body) {
+  const script = `
+    import { openLmdbStore } from '#dist/store/lmdb/lmdb-store.js';
+    const store = await openLmdbStore(process.argv[1]);
+    const set = (value) => ({ writes: [], globals: [{ kind: 'set', key: ['user', 'g'], value }] });
+    ${body}`;
+  execFileSync(process.execPath, ['--input-type=module', '-e', script, folder], {
+    timeout: 20_000,
+  });
+}
+
+describe('processes on one store', () => {
+  it("see each other's commits at once, even in the same turn of the event loop", async () => {
+    const folder = temporaryFolder();
+    const store = await openStore(folder);
+    const before = store.getGlobal(['user', 'g']);
+    runScript(folder, `await store.commit(set('theirs'), []);`);
+    const after = store.getGlobal(['user', 'g']);
+    expect([await before, await after]).toEqual([undefined, 'theirs']);
+  });
+
+  it('can create it together, and one of them wins each race', async () => {
+    const folder = temporaryFolder();
+    const peers = await Promise.all([startPeer(folder), startPeer(folder)]);
+    for (let round = 0; round < 25; round++) {
+      const same = where('mrn__', equals(`${round}`));
+      const none = { kind: 'matches', type: `T${round % 5}`, where: same, ids: [] };
+      const create = (peer, n) => {
+        const writes = [put(none.type, `${round}-${n}`, 1, [term('mrn__', round)])];
+        return peer.commit({ writes, globals: [] }, [none]);
+      };
+      const update = (peer) =>
+        peer.commit({ writes: [put('Group', 'g', round + 1)], globals: [] }, []);
+      for (const attempt of [create, update]) {
+        const results = await Promise.all(peers.map(attempt));
+        expect(results.filter((result) => result === undefined)).toHaveLength(1);
+      }
+      for (const peer of peers) expect(await peer.count(none.type, same)).toBe(1);
+    }
+    expect(await faultsOf(await openStore(folder))).toEqual([]);
+  });
+
+  it.each([
+    ['with no other process on the store', false],
+    ['while another process stays on the store', true],
+  ])('lose and tear no commit when killed %s', async (_, isShared) => {
+    const folder = temporaryFolder();
+    const survivor = isShared ? await openStore(folder) : undefined;
+    const acknowledged: string[] = [];
+    for (let round = 0; round < 4; round++) {
+      const peer = await startPeer(folder);
+      const commit = async (name) => {
+        await save(
+          peer,
+          times(20, (n) => put('Patient', `${name}-${n}`, 1, [term('batch', name)])),
+        );
+        acknowledged.push(name);
+      };
+      await commit(`${round}`);
+      const writers = times(8, async (writer) => {
+        for (let n = 0; ; n++) await commit(`${round}.${writer}.${n}`);
+      });
+      const stopped = Promise.allSettled(writers);
+      await setTimeout(30 + 17 * round);
+      await peer.kill();
+      for (const { reason } of (await stopped) as any[]) expect(reason.message).toMatch(/died/);
+      if (survivor) await save(survivor, [put('Group', 'g', round + 1)]);
+    }
+    const store = survivor ?? (await openStore(folder));
+    for (const name of acknowledged) {
+      expect(await store.count('Patient', where('batch', equals(name)))).toBe(20);
+    }
+    expect((await store.count('Patient', EVERYTHING)) % 20).toBe(0);
+    expect(await faultsOf(store)).toEqual([]);
+  });
+
+  it('may exit in the middle of a commit', async () => {
+    const folder = temporaryFolder();
+    const store = await openStore(folder);
+    runScript(
+      folder,
+      `await store.commit(set('first'), []);
+       const globals = Array.from({ length: 40000 }, (_, n) => ({ kind: 'set', key: ['user', 'n', n], value: '' }));
+       store.commit({ writes: [], globals }, []);
+       setTimeout(() => process.exit(0), 120);`,
+    );
+    await save(store, [put('Patient', 'a')]);
+    expect(await store.getGlobal(['user', 'g'])).toBe('first');
+  });
+});
+
+describe('a full disk', () => {
+  it('fails the commits that do not fit with 507, and no others', async () => {
+    const folder = temporaryFolder();
+    const peer = await startPeer(folder, 'ulimit -f 4096');
+    const huge = (id) => put('Binary', id, 1, [], { data: 'x'.repeat(6_000_000) });
+    await save(peer, [put('Patient', 'before')]);
+    for (const round of [1, 2]) {
+      const [failed, ...others] = await Promise.allSettled([
+        save(peer, [huge('huge')]),
+        save(peer, [put('Group', 'beside', round)]),
+        peer.read('Patient', 'before'),
+      ]);
+      expect(failed).toMatchObject({ reason: { status: 507 } });
+      expect(others).toMatchObject([{ status: 'fulfilled' }, { value: { id: 'before' } }]);
+    }
+    await save(peer, [put('Binary', 'small')]);
+
+    const store = await openStore(folder);
+    expect(await store.read('Binary', 'huge')).toBeUndefined();
+    await save(store, [huge('huge')]);
+    expect(await faultsOf(store)).toEqual([]);
+  });
+});
