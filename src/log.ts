@@ -1,3 +1,5 @@
+import { destination, pino, stdTimeFunctions } from 'pino';
+
 /** The part of a structured logger (pino's shape) that fhirhook uses. */
 export interface Log {
   debug(fields: object, message: string): void;
@@ -6,6 +8,15 @@ export interface Log {
   error(fields: object, message: string): void;
 }
 
-const ignore = (): void => {};
-
-export const silentLog: Log = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+/** JSON lines on standard error, which leaves standard output to a command's results. */
+export function createLog(level: keyof Log | 'silent'): Log {
+  return pino(
+    {
+      level,
+      base: { pid: process.pid },
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+    },
+    destination({ fd: 2, sync: true }),
+  );
+}

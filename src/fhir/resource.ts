@@ -1,4 +1,5 @@
 import type { Meta } from 'fhir/r4.js';
+import { Invalid, quote } from './outcome.js';
 
 export type JsonObject = { [name: string]: unknown };
 
@@ -25,4 +26,10 @@ const ID = /^[A-Za-z0-9.-]{1,64}$/;
 
 export function isId(value: unknown): value is string {
   return typeof value === 'string' && ID.test(value);
+}
+
+export function requireId(value: unknown): string {
+  if (isId(value)) return value;
+  const given = typeof value === 'string' ? quote(value) : `A value of type ${typeof value}`;
+  throw new Invalid(`${given} is not an id: use 1 to 64 letters, digits, "-" and "."`);
 }

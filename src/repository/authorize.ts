@@ -1,0 +1,67 @@
+/** The caller's scopes, and the OAuth verify hooks that add to them. */
+import type { Permission } from '../auth/caller.js';
+import { FhirError, Forbidden } from '../fhir/outcome.js';
+import type { VerifyArguments } from '../hooks/hooks.js';
+import { matches } from '../search/match.js';
+import { EVERYTHING, type Predicate } from '../search/query.js';
+import type { StoredResource } from '../store/store.js';
+import type { Call } from './call.js';
+import { subjectOf } from './records.js';
+
+const VERBS: Readonly<Record<Permission, string>> = {
+  c: 'create',
+  r: 'read',
+  u: 'update',
+  d: 'delete',
+  s: 'search',
+};
+
+export function limitOf(call: Call, type: string, permission: Permission): Predicate | undefined {
+  return call.access.limit(type, permission, call.engine.catalog.current);
+}
+
+/** Refuses a type that no scope covers. It looks at no data, so a 403 tells nothing of what exists. */
+export function requireScope(call: Call, type: string, permission: Permission): Predicate {
+  const limit = limitOf(call, type, permission);
+  if (limit) return limit;
+  throw new Forbidden(`No scope of this token allows it to ${VERBS[permission]} ${type}`, {
+    headers: { 'www-authenticate': 'Bearer error="insufficient_scope"' },
+  });
+}
+
+export function isWithinScope(call: Call, stored: StoredResource, permission: Permission): boolean {
+  const limit = limitOf(call, stored.type, permission);
+  return limit === EVERYTHING || (limit !== undefined && matches(limit, subjectOf(call, stored)));
+}
+
+export function requireWithinScope(
+  call: Call,
+  stored: StoredResource,
+  permission: Permission,
+): void {
+  if (isWithinScope(call, stored, permission)) return;
+  throw new Forbidden(
+    `No scope of this token allows it to ${VERBS[permission]} this ${stored.type}`,
+  );
+}
+
+/** Whether a verify hook would run. They run for bearer tokens alone. */
+export function verifies(call: Call, point: keyof VerifyArguments, type?: string): boolean {
+  return call.exchange.caller.token !== '' && call.has(point, type);
+}
+
+/** `input` is a function so that no resource is parsed for a hook that is not there. */
+export function verify<P extends keyof VerifyArguments>(
+  call: Call,
+  point: P,
+  type: string | undefined,
+  input: () => VerifyArguments[P],
+): Promise<void> | undefined {
+  return verifies(call, point, type) ? call.session.verify(point, call, type, input()) : undefined;
+}
+
+/** Turns a refusal into undefined, for the parts of an answer that are left out when refused. */
+export function unlessRefused(error: unknown): undefined {
+  if (error instanceof FhirError && error.status === 403) return undefined;
+  throw error;
+}

@@ -1,0 +1,74 @@
+import { ANONYMOUS, type Caller } from '../auth/caller.js';
+import type { HookSession, Hooks } from '../hooks/hooks.js';
+import type { Log } from '../log.js';
+import type { Engine } from './engine.js';
+import type { OperationTable } from './operation-table.js';
+import type { Route } from './route.js';
+
+const LOCAL_BASE = 'http://127.0.0.1:8083/fhir/r4';
+
+/** What one outer request shares with everything done for it: entries, inner searches, dispatches. */
+export class Exchange {
+  readonly engine: Engine;
+  readonly hooks: Hooks;
+  readonly operations: OperationTable;
+  readonly baseUrl: string;
+  caller: Caller = ANONYMOUS;
+  readonly #id: string | undefined;
+  readonly #began = performance.now();
+  #holds = 1;
+  #session: HookSession | undefined;
+
+  constructor(engine: Engine, baseUrl?: string, id?: string) {
+    this.engine = engine;
+    this.hooks = engine.hooks;
+    this.operations = engine.operations;
+    this.baseUrl = engine.settings.baseUrl ?? baseUrl ?? LOCAL_BASE;
+    this.#id = id;
+    engine.activity.enter();
+  }
+
+  get log(): Log {
+    const { log } = this.engine;
+    const at = (level: keyof Log) => (fields: object, message: string) =>
+      log[level]({ requestId: this.#id, ...fields }, message);
+    return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+  }
+
+  /** Made when a handler first runs, so that a request with no hooks pays for none. */
+  get session(): HookSession {
+    const { username, roles, scopes, token, clientId } = this.caller;
+    this.#session ??= this.hooks.session(
+      {
+        username,
+        roles: [...roles],
+        scopeList: [...scopes],
+        securityList: [],
+        tokenString: token,
+        oauthClient: clientId,
+        baseUrl: this.baseUrl,
+      },
+      this.log,
+    );
+    return this.#session;
+  }
+
+  /** Neither the path nor the query is logged, as a mistyped one can hold a patient's details. */
+  logAnswer({ method, interaction, type }: Route, status: number): void {
+    const { username: user } = this.caller;
+    const ms = Math.round(performance.now() - this.#began);
+    const fields = { requestId: this.#id, method, interaction, type, status, user, ms };
+    this.engine.log[status < 400 ? 'debug' : status < 500 ? 'info' : 'warn'](fields, 'Request');
+  }
+
+  /** Keeps the request context, and the repository, open until a matching `end`. */
+  hold(): void {
+    this.#holds++;
+  }
+
+  end(): void {
+    if (--this.#holds > 0) return;
+    this.#session?.end();
+    this.engine.activity.leave();
+  }
+}

@@ -1,0 +1,118 @@
+import { unavailable } from '../fhir/outcome.js';
+import type { Hooks } from '../hooks/hooks.js';
+import { loadHooks } from '../hooks/load.js';
+import type { Log } from '../log.js';
+import type { RepositorySettings } from '../settings.js';
+import { openLmdbStore } from '../store/lmdb/lmdb-store.js';
+import type { Store } from '../store/store.js';
+import { Activity } from './activity.js';
+import { Cursors } from './cursors.js';
+import { dispatch } from './dispatch.js';
+import type { Engine } from './engine.js';
+import { userOperation } from './interactions/operation.js';
+import { LiveCatalog } from './live-catalog.js';
+import type { FhirRequest, Repository } from './messages.js';
+import { type Operation, OperationTable } from './operation-table.js';
+import { Reply } from './reply.js';
+import { rootService, serviceFor } from './service.js';
+import { Turns } from './turns.js';
+
+/** A repository from its opening to its close. */
+export class OpenRepository implements Repository {
+  readonly engine: Engine;
+  #closing: Promise<void> | undefined;
+
+  private constructor(engine: Engine) {
+    this.engine = engine;
+    // So that `const { dispatch, close } = await createRepository()` works.
+    this.dispatch = this.dispatch.bind(this);
+    this.close = this.close.bind(this);
+  }
+
+  static async open(
+    settings: RepositorySettings,
+    builtIn: readonly Operation[],
+    log: Log,
+  ): Promise<OpenRepository> {
+    const store = await openLmdbStore(settings.data);
+    const engine = await bareEngine(settings, store, log).catch(async (error) => {
+      await store.close();
+      throw error;
+    });
+    const repository = new OpenRepository(engine);
+    try {
+      const hooks = await loadHooks({
+        paths: settings.hooks,
+        python: settings.python,
+        timeoutSeconds: settings.hookTimeout,
+        service: rootService(engine),
+        log,
+      });
+      engine.hooks = hooks;
+      engine.operations = new OperationTable([...hooks.operations.map(userOperation), ...builtIn]);
+      await hooks.start();
+    } catch (error) {
+      await repository.close();
+      throw error;
+    }
+    return repository;
+  }
+
+  dispatch(request: FhirRequest): Promise<Reply> {
+    if (this.#closing) {
+      const { status, headers, issues } = unavailable('The repository is closed');
+      return Promise.resolve(Reply.outcome(status, { ...headers }, issues));
+    }
+    return dispatch(this.engine, request);
+  }
+
+  /** Why requests cannot be served just now, or undefined if they can. */
+  async fault(): Promise<string | undefined> {
+    if (this.#closing) return 'The server is shutting down';
+    return this.engine.catalog.refresh().then(
+      () => undefined,
+      () => 'The store cannot be read',
+    );
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= (async () => {
+      await this.engine.activity.drain();
+      try {
+        await this.engine.hooks.close();
+      } finally {
+        await this.engine.catalog.close();
+        await this.engine.store.close();
+      }
+    })();
+    return this.#closing;
+  }
+}
+
+/** An engine with no hooks yet: modules can use the repository while they are being imported. */
+async function bareEngine(settings: RepositorySettings, store: Store, log: Log): Promise<Engine> {
+  return {
+    settings,
+    log,
+    store,
+    cursors: await Cursors.open(store),
+    catalog: await LiveCatalog.open(store, log),
+    turns: new Turns(),
+    activity: new Activity(),
+    hooks: NO_HOOKS,
+    operations: new OperationTable([]),
+    serviceFor,
+  };
+}
+
+const NO_HOOKS: Hooks = {
+  handlers: [],
+  operations: [],
+  facades: new Map(),
+  has: () => false,
+  session() {
+    throw new Error('No hook module is loaded yet');
+  },
+  start: async () => {},
+  close: async () => {},
+};
