@@ -1,0 +1,34 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { VERSION } from '../version.js';
+import { USAGE_ERROR } from './options.js';
+import { addServe } from './serve.js';
+
+const EXAMPLES = `
+Examples:
+  fhirhook serve --hooks hooks
+  fhirhook serve --help`;
+
+const program = new Command('fhirhook')
+  .description('A FHIR R4 repository with Python and TypeScript hooks')
+  .version(VERSION)
+  .addHelpText('after', EXAMPLES)
+  .showHelpAfterError('Add --help to see what the command takes.')
+  .exitOverride();
+addServe(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : USAGE_ERROR;
+  } else {
+    console.error(`fhirhook: ${error instanceof Error ? error.message : error}`);
+    process.exitCode = 1;
+  }
+}
+// A timer or socket that a hook module left open must not keep the process alive.
+for (const stream of [process.stdout, process.stderr]) {
+  await new Promise((resolve) => stream.write('', resolve));
+}
+process.exit();

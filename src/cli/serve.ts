@@ -1,0 +1,64 @@
+import { once } from 'node:events';
+import type { Command } from 'commander';
+import {
+  REPOSITORY_SETTINGS,
+  type RepositorySettings,
+  resolveSettings,
+  SERVER_SETTINGS,
+  type ServerSettings,
+} from '../settings.js';
+import { addSettings, givenSettings } from './options.js';
+
+const EXAMPLES = `
+Examples:
+  fhirhook serve --hooks hooks
+  fhirhook serve --data /var/lib/fhir --hooks consent.py --hooks audit.ts --port 9000
+  FHIR_HOOKS=hooks FHIR_VALIDATION=full fhirhook serve`;
+
+export function addServe(program: Command): void {
+  const command = program
+    .command('serve')
+    .description('serve the FHIR API at /fhir/r4')
+    .addHelpText('after', EXAMPLES)
+    .action(() =>
+      serve(
+        givenSettings<RepositorySettings>(command, REPOSITORY_SETTINGS),
+        resolveSettings(SERVER_SETTINGS, givenSettings<ServerSettings>(command, SERVER_SETTINGS)),
+      ),
+    );
+  addSettings(addSettings(command, SERVER_SETTINGS), REPOSITORY_SETTINGS);
+}
+
+async function serve(
+  options: Partial<RepositorySettings>,
+  settings: ServerSettings,
+): Promise<void> {
+  // Loaded here so that --help and usage errors answer at once.
+  const { openRepository } = await import('../create-repository.js');
+  const { listen } = await import('../http/server.js');
+  const { createLog } = await import('../log.js');
+  const log = createLog(settings.logLevel);
+  // A promise that a hook forgot to await must not take the server down with it.
+  process.on('unhandledRejection', (err) => log.error({ err }, 'A promise was rejected unheard'));
+  const repository = await openRepository({ ...options, log });
+  try {
+    const server = await listen(repository, settings);
+    const stopping = stopSignal();
+    const handlers = repository.engine.hooks.handlers.length;
+    console.log(
+      `fhirhook is serving ${server.url} with ${handlers} hook handler${handlers === 1 ? '' : 's'}`,
+    );
+    await stopping;
+    log.info({}, 'Finishing the requests in flight, then stopping');
+    await server.close();
+  } finally {
+    await repository.close();
+  }
+}
+
+/** npm passes on the Ctrl-C that the terminal has sent too, so a repeat does not cut the drain short. */
+function stopSignal(): Promise<unknown> {
+  const signals = ['SIGINT', 'SIGTERM'];
+  for (const signal of signals) process.on(signal, () => {});
+  return Promise.race(signals.map((signal) => once(process, signal)));
+}

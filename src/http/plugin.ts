@@ -1,0 +1,107 @@
+/** HTTP to `FhirRequest`, and `FhirResponse` to HTTP. */
+import type { Readable } from 'node:stream';
+import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { FhirError, Invalid } from '../fhir/outcome.js';
+import type { Log } from '../log.js';
+import type { Headers } from '../repository/headers.js';
+import type { Repository } from '../repository/messages.js';
+import { OpenRepository } from '../repository/repository.js';
+import { SetupError } from '../setup-error.js';
+import { baseUrlOf } from './base-url.js';
+import { FHIR_JSON, negotiate } from './negotiate.js';
+import { readRequestBody } from './request-body.js';
+import { sendContent, sendError, sendResponse } from './send.js';
+
+export interface FhirPluginOptions {
+  /** From `createRepository`. Closing it is up to the caller. */
+  repository: Repository;
+}
+
+const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'];
+const BINARY_READ = /^\/?Binary\/[^/$?_]+(\/_history\/[^/$?]+)?\/?(\?|$)/;
+/** Routes whose answers have a media type of their own, so that no `Accept` rules them out. */
+const OWN_FORMAT = /^\/?Binary\b|^[^?]*(\$|%24)export/;
+const NOT_ASCII = /[\x80-\xff]/g;
+
+/** Serves a repository under the prefix that it is registered with. */
+export async function fhirPlugin(app: FastifyInstance, options: FhirPluginOptions): Promise<void> {
+  const { repository } = options;
+  if (!(repository instanceof OpenRepository)) {
+    throw new SetupError('fhirPlugin needs the option "repository", from createRepository()');
+  }
+  // The body stays a stream until the repository has authenticated the caller and asks for it.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', (_request, stream, done) => done(null, stream));
+  app.setErrorHandler((error: FastifyError, request, reply) =>
+    sendError(reply, asFhirError(error, request, repository.engine.log)),
+  );
+  const mount = app.prefix.replace(/\/$/, '');
+  const handler = (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> =>
+    serve(repository, mount, request, reply);
+  for (const url of ['/', '/*'])
+    app.route({ method: METHODS, url, handler, exposeHeadRoute: false });
+}
+
+async function serve(
+  repository: OpenRepository,
+  mount: string,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): Promise<FastifyReply> {
+  const { method, url } = request;
+  const { maxBody, baseUrl: fixedBase } = repository.engine.settings;
+  const path = escaped(url.slice(url.indexOf(mount) + mount.length));
+  const query = /[?&]_(format|pretty)=/.test(path)
+    ? new URLSearchParams(path.slice(path.indexOf('?')))
+    : undefined;
+  const wanted = negotiate(query?.get('_format') ?? null, request.headers.accept);
+  const isContent =
+    BINARY_READ.test(path) && (method === 'GET' || method === 'HEAD') && !wanted?.named;
+  const baseUrl = fixedBase ?? baseUrlOf(request, mount);
+
+  // What is wrong at this level is raised inside the pipeline, where the hooks hear of it.
+  let body: (() => Promise<Buffer>) | undefined;
+  if (!baseUrl) body = refusal(new Invalid('The Host or X-Forwarded-* headers do not make a URL'));
+  else if (!wanted && !OWN_FORMAT.test(path)) body = refusal(notAcceptable());
+  else if (request.body)
+    body = () => readRequestBody(request.body as Readable, request.headers, maxBody);
+
+  const id = String(request.id);
+  const headers = headersOf(request);
+  const response = await repository.dispatch({ method, path, headers, body, baseUrl, id });
+  reply.header('x-request-id', id);
+  if (isContent && response.status === 200 && response.json?.resourceType === 'Binary') {
+    return sendContent(reply, response, response.json);
+  }
+  return sendResponse(reply, response, wanted ?? FHIR_JSON, query?.get('_pretty') === 'true');
+}
+
+function refusal(error: FhirError): () => Promise<never> {
+  return () => Promise.reject(error);
+}
+
+function notAcceptable(): FhirError {
+  return new FhirError(
+    406,
+    'Accept or _format names no format of this server; use application/fhir+json or application/fhir+xml',
+  );
+}
+
+/** Node reads a URL or header as Latin-1, so UTF-8 that a client left unescaped is escaped here. */
+function escaped(text: string): string {
+  return text.replace(NOT_ASCII, (char) => `%${char.charCodeAt(0).toString(16)}`);
+}
+
+function headersOf(request: FastifyRequest): Headers {
+  const headers = request.headers as Headers;
+  const condition = headers['if-none-exist'];
+  return condition ? { ...headers, 'if-none-exist': escaped(condition) } : headers;
+}
+
+export function asFhirError(error: FastifyError, request: FastifyRequest, log: Log): FhirError {
+  if (error instanceof FhirError) return error;
+  const status = error.statusCode ?? 500;
+  if (status >= 400 && status < 500) return new FhirError(status, error.message);
+  log.error({ err: error, requestId: request.id }, 'A request failed');
+  return new FhirError(500, 'An internal error occurred; the log has the details');
+}
