@@ -2,7 +2,7 @@
 export class Activity {
   readonly #stop = new AbortController();
   /** Tells background work to wind up. */
-  readonly closing = this.#stop.signal;
+  readonly closing: AbortSignal = this.#stop.signal;
   #count = 0;
   #idle: (() => void) | undefined;
 
