@@ -50,7 +50,7 @@ async function serve(
 ): Promise<FastifyReply> {
   const { method, url } = request;
   const { maxBody, baseUrl: fixedBase } = repository.engine.settings;
-  const path = escaped(url.slice(url.indexOf(mount) + mount.length));
+  const path = url.slice(url.indexOf(mount) + mount.length);
   const query = /[?&]_(format|pretty)=/.test(path)
     ? new URLSearchParams(path.slice(path.indexOf('?')))
     : undefined;
@@ -87,7 +87,7 @@ function notAcceptable(): FhirError {
   );
 }
 
-/** Node reads a URL or header as Latin-1, so UTF-8 that a client left unescaped is escaped here. */
+/** Node reads a header as Latin-1, so UTF-8 that a client left unescaped is escaped here. */
 function escaped(text: string): string {
   return text.replace(NOT_ASCII, (char) => `%${char.charCodeAt(0).toString(16)}`);
 }

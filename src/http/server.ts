@@ -28,6 +28,12 @@ const EXPOSED_HEADERS = [
   'x-security-context',
 ];
 
+const UNREADABLE: Readonly<Record<string, [status: number, message: string]>> = {
+  HPE_HEADER_OVERFLOW: [431, `The URL and headers are over the limit of ${MAX_HEADER_BYTES} bytes`],
+  HPE_INVALID_URL: [400, 'The URL holds a character that is not allowed; percent-encode it'],
+  ERR_HTTP_REQUEST_TIMEOUT: [408, 'The request took too long to arrive'],
+};
+
 export interface Server {
   /** The FHIR base on the address that is listened on. */
   readonly url: string;
@@ -107,12 +113,8 @@ function createApp(repository: OpenRepository, settings: ServerSettings): Fastif
 /** Answers what Node could not read as a request. */
 function refuseConnection({ code }: { code: string }, socket: Socket): void {
   if (!socket.writable || code === 'ECONNRESET') return void socket.destroy();
-  const { status, issues } =
-    code === 'HPE_HEADER_OVERFLOW'
-      ? new FhirError(431, `The URL and headers are over the limit of ${MAX_HEADER_BYTES} bytes`)
-      : code === 'ERR_HTTP_REQUEST_TIMEOUT'
-        ? new FhirError(408, 'The request took too long to arrive')
-        : new Invalid('The request is not valid HTTP');
+  const [status, message] = UNREADABLE[code] ?? [400, 'The request is not valid HTTP'];
+  const { issues } = new FhirError(status, message);
   const body = JSON.stringify(outcome(issues));
   socket.end(
     `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\ncontent-type: ${FHIR_JSON.contentType}\r\n` +
