@@ -32,6 +32,7 @@ const ROOT = resolve('/');
 // An explicit tsconfig keeps any that lies around from turning on the old style of decorators.
 const SYNTAX = { target: 'node20', tsconfigRaw: '{}', logLevel: 'silent' } as const;
 const ASKS_FOR_CONTEXT = /get(Request|Interactions)Context/;
+const DATA_URL = 'data:text/javascript;name=';
 const RESOLVING = Symbol('resolving');
 let builds = 0;
 
@@ -39,14 +40,15 @@ export async function bundle(files: readonly string[], names: readonly string[])
   const { code, map, asksForContext } = await build(files, names);
   const name = `fhirhook-${randomUUID()}`;
   const source = Buffer.from(`${code}\n//# sourceURL=${name}`).toString('base64');
-  const { modules, bind } = await import(`data:text/javascript;base64,${source}`).catch(
+  const { modules, bind } = await import(`${DATA_URL}${name};base64,${source}`).catch(
     (error: Error) => {
       const reason = error.message.replace(/data:text\/javascript\S+/, 'a hook module');
       throw new SetupError(`${files.join(', ')}: an imported package failed to load: ${reason}`);
     },
   );
   const sourceMap = new SourceMap(JSON.parse(map));
-  const frames = new RegExp(`${name}:(\\d+):(\\d+)`, 'g');
+  // A frame gives the name, or the whole URL where a test runner formats stack traces itself.
+  const frames = new RegExp(`(?:${DATA_URL})?${name}(?:;base64,[^:]*)?:(\\d+):(\\d+)`, 'g');
   const placeOf = (line = '', column = ''): Place | undefined => {
     const entry = sourceMap.findEntry(Number(line) - 1, Number(column) - 1);
     if (!('originalSource' in entry) || /^(fhirhook:|<stdin>)/.test(entry.originalSource)) return;
