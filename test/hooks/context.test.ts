@@ -27,7 +27,7 @@ describe('the request context', () => {
             context.scope_list.append("s")`),
       'b.ts': ts(`
         fhir.onBeforeRequest(({ context }) => {
-          context.snake_name.list.push(context.roles, context.scopeList, 'home' in context);
+          context.snake_name.list.push([...context.roles], context.scopeList, 'home' in context);
           delete context.doomed;
           context.camelName = null;
           context.map = new Map([[1, 2]]);
@@ -102,12 +102,12 @@ async def sign(resource):
     const { get } = await open({
       'a.py': py(`${ANSWER_PY}
 import gc, weakref
+gc.disable()
 class Thing: pass
 things = weakref.WeakSet()
 
 @fhir.operation("x", "System")
 def count(*arguments):
-    gc.collect()
     get_request_context().thing = thing = Thing()
     things.add(thing)
     return answer(len(things))`),
@@ -179,7 +179,14 @@ def x(name, scope, body, service, request, response):
     return answer(seen)`),
     });
     expect(resultOf(await get('$x'))).toEqual([
-      ...[null, 'none', Object.entries([null, { b: 1 }]).map(([at, value]) => [+at + 1, value])],
+      ...[
+        null,
+        'none',
+        [
+          [1, null],
+          [2, { b: 1 }],
+        ],
+      ],
       ...[1, 2, 2, [], null, 1, 1, null, 404, ['Patient.gender']],
     ]);
   });

@@ -5,7 +5,7 @@ import { fhir } from 'fhirhook';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { loadHooks } from '#dist/hooks/load.js';
 import { silentLog } from '#dist/log.js';
-import { folderOf, open, py, ts } from './modules.js';
+import { folderOf, open, py, textOf, ts } from './modules.js';
 
 afterEach(() => void vi.unstubAllEnvs());
 
@@ -155,13 +155,16 @@ describe('a module', () => {
   });
 
   test('from the starter folder does what it says', async () => {
-    const { send } = await open(resolve('hooks'));
-    const observation = { resourceType: 'Observation', status: 'final', code: { text: 'x' } };
-    const dated = await send('POST', 'Observation', { ...observation, effectiveDateTime: '2020' });
-    const { json } = await send('POST', 'Observation', observation);
-    const found = await send('GET', 'Observation?_tag=no-effective-time');
-    expect(found.json.entry.map(({ resource }) => resource.id)).toEqual([json.id]);
-    expect(dated.headers['server-timing']).toMatch(/^fhir;dur=\d/);
+    const { send, get } = await open(resolve('hooks'));
+    const unborn = { resourceType: 'Patient', id: 'a', birthDate: '2999' };
+    const stored = await send('PUT', 'Patient/a', unborn, { prefer: 'return=OperationOutcome' });
+    expect([stored.status, textOf(stored)]).toEqual([201, 'The birth date is in the future']);
+    await send('POST', 'Condition', {
+      resourceType: 'Condition',
+      subject: { reference: 'Patient/a' },
+    });
+    const { parameter } = (await get('Patient/a/$counts')).json;
+    expect(parameter.map(({ valueInteger }) => valueInteger)).toEqual([1, 0, 0]);
   });
 });
 

@@ -7,9 +7,8 @@ import { onTestFinished } from 'vitest';
 
 export type Files = Record<string, string>;
 
-export const PY = 'import asyncio, os, re, sys, time\nfrom fhirhook import *\n';
-export const TS =
-  "import { fhir, fhirpath, FhirError, Forbidden, Invalid, NotFound } from 'fhirhook';\n";
+const PY = 'import asyncio, os, re, sys, time\nfrom fhirhook import *\n';
+const TS = "import { fhir, fhirpath, FhirError, Forbidden, Invalid, NotFound } from 'fhirhook';\n";
 
 /** Takes away the indentation that a module has from being written inside a test. */
 export function source(header: string, text: string): string {
@@ -30,9 +29,12 @@ export function folderOf(files: Files = {}): string {
   return folder;
 }
 
+/** Keeps warnings and errors, apart from the pipeline's own line for each request. */
 export function recordingLog() {
   const lines: string[] = [];
-  const record = (fields, message) => void lines.push(`${message} ${JSON.stringify(fields)}`);
+  const record = (fields, message) => {
+    if (message !== 'Request') lines.push(`${message} ${JSON.stringify(fields)}`);
+  };
   return { lines, log: { debug() {}, info() {}, warn: record, error: record } };
 }
 

@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fhir } from 'fhirhook';
 import { expect, test } from 'vitest';
@@ -33,4 +33,12 @@ test.each(POINT_NAMES)('the reference page has a true row for %s', (point) => {
   const { typed, subject } = POINTS[point];
   const flags = [typed && point !== 'operation' && 'T', subject && 'W'].filter(Boolean).join(' ');
   expect(row?.split('|')[3].trim()).toBe(flags);
+});
+
+test('events are typed by their resource type', () => {
+  const flags = '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --target es2023';
+  const files = ['test/hooks/typed-module.ts', 'hooks/birth-date.ts'];
+  const tsc = ['node_modules/typescript/bin/tsc', ...flags.split(' '), ...files];
+  const { status, stdout } = spawnSync(process.execPath, tsc, { encoding: 'utf8' });
+  expect([stdout, status]).toEqual(['', 0]);
 });

@@ -110,7 +110,8 @@ class Mailbox:
     def _receive(self, message: dict[str, Any], texts: list[str]) -> None:
         kind = message["kind"]
         if kind == "end":
-            self._sessions.pop(message["session"], None)
+            if message["session"] in self._sessions:
+                self._sessions.pop(message["session"]).end()
         elif kind == "exit":
             raise SystemExit
         elif kind == "reply":

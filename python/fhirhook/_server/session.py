@@ -33,20 +33,27 @@ class Session:
             self._context.interactions = Interactions(_link.ask_as_running(job.ask))
             return self._context
 
+    def end(self) -> None:
+        """Frees the handlers' objects now: the context and its job refer to each other."""
+        with self._lock:
+            self._context = None
+
     def apply(self, changes: dict[str, Any]) -> None:
         with self._lock:
             self._agreed.update(changes["set"])
             for name in changes["unset"]:
                 self._agreed.pop(name, None)
             if self._context is not None:
-                vars(self._context).update(_json.copy(changes["set"], depth=-1))
+                vars(self._context).update(
+                    {name: _json.copy(value) for name, value in changes["set"].items()}
+                )
                 for name in changes["unset"]:
                     vars(self._context).pop(name, None)
 
     def changes(self) -> dict[str, Any] | None:
-        if self._context is None:
-            return None
         with self._lock:
+            if self._context is None:
+                return None
             now, changed = {}, {}
             for name, value in list(vars(self._context).items()):
                 before = self._agreed.get(name, _MISSING)

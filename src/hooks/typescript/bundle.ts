@@ -28,6 +28,11 @@ export interface Bundle {
   translate(stack: string): string;
 }
 
+interface Source {
+  readonly text: string;
+  readonly map: string;
+}
+
 const ROOT = resolve('/');
 // An explicit tsconfig keeps any that lies around from turning on the old style of decorators.
 const SYNTAX = { target: 'node20', tsconfigRaw: '{}', logLevel: 'silent' } as const;
@@ -78,7 +83,7 @@ function decode(source: string): string {
 
 async function build(files: readonly string[], names: readonly string[]) {
   const imports = files.map((file) => `() => import(${JSON.stringify(file)})`);
-  const sources: string[] = [];
+  const sources = new Map<string, Source>();
   builds++;
   try {
     const { outputFiles } = await esbuild.build({
@@ -109,17 +114,25 @@ async function build(files: readonly string[], names: readonly string[]) {
       plugins: [ownApi(names), packages, localFiles(sources)],
     });
     const text = (end: string) => outputFiles.find(({ path }) => path.endsWith(end))?.text ?? '';
-    const asksForContext = sources.some((source) => ASKS_FOR_CONTEXT.test(source));
+    const asksForContext = [...sources.values()].some(({ text }) => ASKS_FOR_CONTEXT.test(text));
     return { code: text('.js'), map: text('.map'), asksForContext };
   } catch (error) {
     const [first] = (error as Partial<esbuild.BuildFailure>).errors ?? [];
     if (!first) throw error;
     const { location, text } = first;
-    const place = location ? `${resolve(ROOT, location.file)}:${location.line}` : files.join(', ');
+    const place = location ? placeInSource(location, sources) : files.join(', ');
     throw new SetupError(`${place}: ${text.replace('"fhirhook:api"', '"fhirhook"')}`);
   } finally {
     if (--builds === 0) await esbuild.stop();
   }
+}
+
+/** The bundler counts lines in what `localFiles` gave it. */
+function placeInSource(at: esbuild.Location, sources: ReadonlyMap<string, Source>): string {
+  const file = resolve(ROOT, at.file);
+  const map = sources.get(file)?.map;
+  const entry = map ? new SourceMap(JSON.parse(map)).findEntry(at.line - 1, at.column) : {};
+  return `${file}:${'originalLine' in entry ? Number(entry.originalLine) + 1 : at.line}`;
 }
 
 function ownApi(names: readonly string[]): esbuild.Plugin {
@@ -148,7 +161,7 @@ const packages: esbuild.Plugin = {
 };
 
 /** Compiles each file alone first, which is the one chance to tell it where it lives. */
-function localFiles(sources: string[]): esbuild.Plugin {
+function localFiles(sources: Map<string, Source>): esbuild.Plugin {
   return {
     name: 'files',
     setup(plugin) {
@@ -156,13 +169,12 @@ function localFiles(sources: string[]): esbuild.Plugin {
         const source = await readFile(path, 'utf8');
         const url = pathToFileURL(path).href;
         const [file, folder] = [JSON.stringify(path), JSON.stringify(dirname(path))];
-        sources.push(source);
         try {
-          const { code } = await esbuild.transform(source, {
+          const { code, map } = await esbuild.transform(source, {
             ...SYNTAX,
             loader: path.endsWith('ts') ? 'ts' : 'js',
             sourcefile: url,
-            sourcemap: 'inline',
+            sourcemap: 'both',
             define: {
               'import.meta.url': JSON.stringify(url),
               'import.meta.filename': file,
@@ -171,6 +183,7 @@ function localFiles(sources: string[]): esbuild.Plugin {
               __dirname: folder,
             },
           });
+          sources.set(path, { text: source, map });
           return { contents: code, loader: 'js' };
         } catch (error) {
           const { errors } = error as esbuild.TransformFailure;

@@ -75,17 +75,17 @@ export class Declarations {
   #use(place: Place & Pick<Use, 'point' | 'module'>, args: unknown[]): unknown {
     const { point } = place;
     if (!this.#open) throw refusal(place, 'was called after start-up; call it as the module loads');
-    const rest = [...args];
+    const rest = isContext(args[1]) ? [] : [...args];
     const take = (test: (value: unknown) => boolean) =>
       rest.some(test) ? rest.splice(rest.findIndex(test), 1)[0] : undefined;
     const text = typeof rest[0] === 'string' ? (rest.shift() as string) : undefined;
     const handler = take((value) => typeof value === 'function');
-    const context = take(isContext);
     const options = optionsOf(place, take(isObject));
     if (rest.length > 0) throw refusal(place, `has wrong arguments; expected ${formOf(point)}`);
     const use: Use = { ...place, text, options, targets: [] };
     this.#uses.add(use);
-    if (handler) return this.#apply(use, handler, context);
+    if (isContext(args[1])) return this.#apply(use, args[0], args[1]);
+    if (handler) return this.#apply(use, handler, undefined);
     return (target: unknown, where: unknown) => {
       if (!this.#open) throw refusal(place, 'was applied after start-up');
       // A use takes its place in the order as it is applied, which may be more than once.
