@@ -67,6 +67,24 @@ export function describeSearch(fresh) {
       expect(idsOf(matches).sort()).toEqual(times(count, (n) => `o${1999 - n}`).sort());
     });
 
+    it.each([
+      ['early', 'later'],
+      ['later', 'early'],
+    ])('pages once through broad ranges of %s and %s values', async (...indexes) => {
+      const store = await fresh();
+      const terms = (n) => [
+        ...(n >= 1000 && n < 1700 ? [term('early', digits(n))] : []),
+        ...(n >= 1400 ? [term('later', digits(n)), term('later', digits(3000 - n))] : []),
+      ];
+      await save(
+        store,
+        times(2000, (n) => put('Observation', `o${n}`, 1, terms(n))),
+      );
+      const either = or(...indexes.map((index) => where(index, range('0'))));
+      const matches = await pageThrough(store, { type: 'Observation', where: either, limit: 70 });
+      expect(idsOf(matches).sort()).toEqual(times(1000, (n) => `o${1000 + n}`));
+    });
+
     it('gives ties that are unique across types', async () => {
       const store = await fresh();
       await save(store, [put('Patient', 'a'), put('Group', 'a')]);

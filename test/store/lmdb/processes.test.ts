@@ -1,4 +1,6 @@
 import { execFileSync } from 'node:child_process';
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import {
@@ -88,6 +90,17 @@ describe('processes on one store', () => {
     }
     expect((await store.count('Patient', EVERYTHING)) % 20).toBe(0);
     expect(await faultsOf(store)).toEqual([]);
+  });
+
+  it('do not make the file grow for ever by dying in the middle of a read', async () => {
+    const folder = temporaryFolder();
+    const store = await openStore(folder);
+    await save(store, [put('Patient', 'a')]);
+    const dying = `store.read('Patient', 'a'); process.kill(process.pid, 'SIGKILL');`;
+    expect(() => runScript(folder, dying)).toThrow(expect.objectContaining({ signal: 'SIGKILL' }));
+    const set = { kind: 'set', key: ['user', 'g'], value: 'x'.repeat(100_000) };
+    for (let n = 0; n < 50; n++) await save(store, [], [set]);
+    expect(statSync(join(folder, 'data.mdb')).size).toBeLessThan(2_000_000);
   });
 
   it('may exit in the middle of a commit', async () => {

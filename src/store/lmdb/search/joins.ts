@@ -8,7 +8,7 @@ import { FIELD_SEPARATOR, INDEX_NAME_LENGTH } from '../../../search/term.js';
 import type { Bytes } from '../bytes.js';
 import { readEntryById } from '../globals/current.js';
 import { findType } from '../globals/meta.js';
-import { race, runToEnd, type Task } from '../task.js';
+import { race, type Task } from '../task.js';
 import type { Transaction } from '../transaction.js';
 import { findCandidates } from './candidates.js';
 import { Selection } from './selection.js';
@@ -81,17 +81,26 @@ function followJoin(txn: Transaction, typeName: string, join: JoinPredicate): Ma
   }
   const isReferredTo = remembering((id) => {
     const referrers = new Selection(txn, farType, refersTo(join, typeName, [id]));
-    const { serials } = runToEnd(findCandidates(txn, farType, referrers.where, 0));
-    const mostWork = txn.work + MAX_WORK_PER_CANDIDATE;
+    const both: Predicate = { kind: 'and', of: [referrers.where, join.where] };
+    const { serials } = runBriefly(txn, findCandidates(txn, farType, both, 0));
     let found = false;
-    const visiting = referrers.bySerial(serials, 0, (entry) => {
+    const visit = (entry: Subject): boolean => {
       found = farMatches(entry);
       return !found;
-    });
-    for (const _ of visiting) if (txn.work > mostWork) throw new TooManyReferrers();
+    };
+    runBriefly(txn, referrers.bySerial(serials, 0, visit));
     return found;
   });
   return ({ id }) => isReferredTo(id);
+}
+
+function runBriefly<T>(txn: Transaction, task: Task<T>): T {
+  const mostWork = txn.work + MAX_WORK_PER_CANDIDATE;
+  while (txn.work <= mostWork) {
+    const step = task.next();
+    if (step.done) return step.value;
+  }
+  throw new TooManyReferrers();
 }
 
 function remembering(decide: (id: string) => boolean): (id: string) => boolean {

@@ -6,7 +6,7 @@ import { serialOfKey } from '../globals/ids.js';
 import { indexOfKey, keysOf, spansOfTest } from '../globals/index-keys.js';
 import { logKey, logSpan, readSuperseded, stampOfLogKey } from '../globals/log.js';
 import { isMultiValued } from '../globals/meta.js';
-import { includes, intersection, type Span, under, union } from '../span.js';
+import { includes, intersection, past, type Span, under, union } from '../span.js';
 import type { Transaction } from '../transaction.js';
 
 /** Spans of one global in which every match of a clause has a key. */
@@ -15,6 +15,11 @@ export interface Range {
   readonly spans: readonly Span[];
   /** Names the one value that a resource has here, if it has just one. Such ranges intersect. */
   readonly single: Bytes | undefined;
+  /**
+   * Where a walk starts; it then wraps round to the keys before. That puts the first alternative
+   * first, and a date's second, for long periods, has few matches among its keys.
+   */
+  readonly start?: Bytes;
 }
 
 /** The clauses that must all hold. */
@@ -78,12 +83,26 @@ function eitherOf(txn: Transaction, parts: readonly (Range | undefined)[]): Rang
   // An alternative in an index that is not in use should not hide that the rest share a value.
   const isVoid = ({ spans: [span] }: Range) =>
     !span || txn.keys('index', under(indexOfKey(span.from)), 1).length === 0;
+  const lead = first.spans[0];
   const others = ranges.filter(({ single }) => single !== first.single);
   return {
     global: first.global,
+    start: first.global === 'index' && lead ? indexOfKey(lead.from) : undefined,
     spans: union(ranges.flatMap(({ spans }) => spans)),
     single: first.single !== undefined && others.every(isVoid) ? first.single : undefined,
   };
+}
+
+/** The spans that a walk has still to cover after a key, in order. */
+export function spansAfter({ spans, start = '' }: Range, key: Bytes | undefined): Span[] {
+  const early = spans.filter(({ from }) => from >= start);
+  const late = spans.filter(({ from }) => from < start);
+  if (key !== undefined && key < start) return late.map((span) => past(span, key));
+  return [...early.map((span) => past(span, key)), ...late];
+}
+
+function comesBefore({ start = '' }: Range, a: Bytes, b: Bytes): boolean {
+  return a < start === b < start ? a < b : b < start;
 }
 
 export function serialAt({ global }: Range, key: Bytes): number {
@@ -99,7 +118,7 @@ export function isFirstKey(txn: Transaction, range: Range, key: Bytes, entry: En
   if (range.global === 'index') {
     if (range.single !== undefined) return true;
     const keys = keysOf(type, entry.serial, entry.packedTerms);
-    return !keys.some((other) => other < key && includes(range.spans, other));
+    return !keys.some((other) => comesBefore(range, other, key) && includes(range.spans, other));
   }
   const start = range.spans[0]?.from ?? key;
   for (let version = stampOfLogKey(key).version - 1; version > 0; version--) {

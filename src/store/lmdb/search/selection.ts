@@ -2,11 +2,10 @@ import { compileMatcher, type Matcher } from '../../../search/match.js';
 import type { JoinPredicate, Predicate } from '../../../search/query.js';
 import type { Bytes } from '../bytes.js';
 import { type Entry, readEntry } from '../globals/current.js';
-import { past } from '../span.js';
 import type { Plan, Task } from '../task.js';
 import type { Transaction } from '../transaction.js';
 import { findCandidates } from './candidates.js';
-import { isFirstKey, type Range, serialAt } from './ranges.js';
+import { isFirstKey, type Range, serialAt, spansAfter } from './ranges.js';
 import { type Seek, serialsUnder } from './serials.js';
 
 /** Takes a match, and says whether it wants more. */
@@ -61,8 +60,8 @@ export class Selection {
     after: Bytes | undefined,
     visit: (entry: Entry, key: Bytes) => boolean,
   ): Task<void> {
-    for (const span of range.spans) {
-      for (const key of this.txn.scan(range.global, past(span, after))) {
+    for (const span of spansAfter(range, after)) {
+      for (const key of this.txn.scan(range.global, span)) {
         const entry = readEntry(this.txn, this.type, serialAt(range, key));
         const isListed = entry && this.matches(entry) && isFirstKey(this.txn, range, key, entry);
         if (isListed && !visit(entry, key)) return;

@@ -43,6 +43,8 @@ port.on('message', (first: Parcel | 'close') => {
 
 function transact(work: readonly Work[]): Outcome[] {
   try {
+    // A process that was killed while reading would keep every later page from being used again.
+    environment.root.readerCheck();
     return environment.root.transactionSync(() => {
       const batch = new Batch(new Transaction(environment));
       const outcomes = work.map(({ job, writes }) => batch.run(job, writes));

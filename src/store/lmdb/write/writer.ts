@@ -48,6 +48,7 @@ export class Writer {
   }
 
   #send(): void {
+    if (this.#unsent.length === 0) return;
     const builder = new ParcelBuilder();
     try {
       this.#fill(builder);
