@@ -5,7 +5,7 @@ import math
 import os
 import re
 from decimal import Decimal
-from typing import Any
+from typing import Any, ClassVar
 
 
 class Digits(float):
@@ -13,11 +13,17 @@ class Digits(float):
 
     __slots__ = ("text",)
     text: str
+    #: The ids of all that exist. Mostly there are none, and then writing JSON takes one pass.
+    alive: ClassVar[set[int]] = set()
 
     def __new__(cls, text: str) -> "Digits":
         number = super().__new__(cls, text)
         number.text = text
+        cls.alive.add(id(number))
         return number
+
+    def __del__(self) -> None:
+        self.alive.discard(id(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Digits, (self.text,)
@@ -63,7 +69,7 @@ loads = json.JSONDecoder(parse_float=_parse_float).decode
 
 def dumps(value: Any) -> str:
     text = _encode(value)
-    if _FRACTION.search(text) or _EXPONENT.search(text):
+    if Digits.alive and (_FRACTION.search(text) or _EXPONENT.search(text)):
         text = _encode(_marked(value))
     if _MARK in text:
         text = text.replace(f'"{_MARK}', "").replace(f'{_MARK}"', "")
