@@ -6,6 +6,8 @@ import { SetupError } from './setup-error.js';
 export interface RepositorySettings {
   /** The folder of the LMDB store. */
   data: string;
+  /** A `postgres://` URL, to keep everything there instead of in `data`. */
+  store: string | undefined;
   /** Hook files and folders, in running order. */
   hooks: readonly string[];
   /** The interpreter for Python hooks. */
@@ -14,6 +16,15 @@ export interface RepositorySettings {
   hookTimeout: number;
   /** `full` adds the FHIRPath invariants to every write. */
   validation: 'structure' | 'full';
+  /** Which credentials a request needs. */
+  auth: 'none' | 'basic' | 'oauth' | 'basic,oauth';
+  /** An outside identity provider. With none, `oauth` trusts the store's own key. */
+  oauthIssuer: string | undefined;
+  /** What the issuer's tokens must name as their audience. By default `baseUrl`. */
+  oauthAudience: string | undefined;
+  /** This server's client id at the issuer, for introspecting opaque tokens. */
+  oauthClientId: string | undefined;
+  oauthClientSecret: string | undefined;
   /** The zone of times written without one. */
   timezone: string;
   /** The public URL of the FHIR base. */
@@ -44,6 +55,8 @@ interface Form<T> {
   /** Names the value in `--help`. A switch has none. */
   readonly placeholder?: string;
   readonly expected: string;
+  /** The text may hold a password, so no message repeats it. */
+  readonly secret?: boolean;
   /** Undefined if the text is not of this form. */
   read(text: string): T | undefined;
 }
@@ -102,6 +115,13 @@ const url: Form<string> = {
       : undefined,
 };
 
+const postgresUrl: Form<string> = {
+  placeholder: 'postgres://...',
+  expected: 'a postgres:// URL',
+  secret: true,
+  read: (value) => (/^postgres(ql)?:\/\//.test(value) ? value : undefined),
+};
+
 const zone: Form<string> = {
   placeholder: 'zone',
   expected: 'a time zone name such as UTC or Europe/Paris',
@@ -112,6 +132,7 @@ const MIB = 1024 * 1024;
 
 export const REPOSITORY_SETTINGS: Table<RepositorySettings> = {
   data: { form: text('dir'), initial: './data', help: 'the folder of the LMDB store' },
+  store: { form: postgresUrl, initial: undefined, help: 'a PostgreSQL database to use instead' },
   hooks: {
     form: text('path'),
     initial: [],
@@ -128,6 +149,31 @@ export const REPOSITORY_SETTINGS: Table<RepositorySettings> = {
     form: oneOf('structure', 'full'),
     initial: 'structure',
     help: 'full adds the FHIRPath invariants to every write',
+  },
+  auth: {
+    form: oneOf('none', 'basic', 'oauth', 'basic,oauth'),
+    initial: 'none',
+    help: 'which credentials a request needs',
+  },
+  oauthIssuer: {
+    form: url,
+    initial: undefined,
+    help: "an outside identity provider (default: the store's own key)",
+  },
+  oauthAudience: {
+    form: text('audience'),
+    initial: undefined,
+    help: "what the issuer's tokens must name as aud (default: --base-url)",
+  },
+  oauthClientId: {
+    form: text('id'),
+    initial: undefined,
+    help: "this server's client id at the issuer, to introspect opaque tokens",
+  },
+  oauthClientSecret: {
+    form: text('secret'),
+    initial: undefined,
+    help: 'its secret; prefer the variable, as other users can see flags',
   },
   timezone: { form: zone, initial: 'UTC', help: 'the zone of times written without one' },
   baseUrl: {
@@ -187,7 +233,8 @@ export function readSetting(setting: Setting, given: unknown, source: string): u
   const readItem = (item: unknown): unknown => {
     const value = setting.form.read(String(item));
     if (value !== undefined) return value;
-    throw new SetupError(`${source} must be ${setting.form.expected}, not ${JSON.stringify(item)}`);
+    const instead = setting.form.secret ? '' : `, not ${JSON.stringify(item)}`;
+    throw new SetupError(`${source} must be ${setting.form.expected}${instead}`);
   };
   return setting.separator ? [given].flat().map(readItem) : readItem(given);
 }

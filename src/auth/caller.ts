@@ -10,9 +10,11 @@ export interface Access {
    * `EVERYTHING` itself if all of them, and undefined if the type is not covered at all.
    */
   limit(type: string, permission: Permission, catalog: Catalog): Predicate | undefined;
+  /** The patient, if a `patient/` scope reaches the Binaries whose security context is theirs. */
+  binaryPatient(permission: Permission): string | undefined;
 }
 
-export const FULL_ACCESS: Access = { limit: () => EVERYTHING };
+export const FULL_ACCESS: Access = { limit: () => EVERYTHING, binaryPatient: () => undefined };
 
 /** Who a request is from. */
 export interface Caller {
@@ -35,4 +37,10 @@ export const ANONYMOUS: Caller = {
   scopes: Object.freeze([]),
   clientId: '',
   access: FULL_ACCESS,
+};
+
+/** The caller when authentication is on and has not succeeded. */
+export const UNKNOWN: Caller = {
+  ...ANONYMOUS,
+  access: { limit: () => undefined, binaryPatient: () => undefined },
 };

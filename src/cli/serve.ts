@@ -7,25 +7,33 @@ import {
   SERVER_SETTINGS,
   type ServerSettings,
 } from '../settings.js';
-import { addSettings, givenSettings } from './options.js';
+import { addSettings, givenSettings, usageError } from './options.js';
 
 const EXAMPLES = `
 Examples:
   fhirhook serve --hooks hooks
   fhirhook serve --data /var/lib/fhir --hooks consent.py --hooks audit.ts --port 9000
-  FHIR_HOOKS=hooks FHIR_VALIDATION=full fhirhook serve`;
+  FHIR_HOOKS=hooks fhirhook serve --host 0.0.0.0 --auth oauth`;
+
+const LOOPBACK = /^(localhost|127(\.\d+){3}|::1)$/;
 
 export function addServe(program: Command): void {
   const command = program
     .command('serve')
     .description('serve the FHIR API at /fhir/r4')
     .addHelpText('after', EXAMPLES)
-    .action(() =>
-      serve(
-        givenSettings<RepositorySettings>(command, REPOSITORY_SETTINGS),
-        resolveSettings(SERVER_SETTINGS, givenSettings<ServerSettings>(command, SERVER_SETTINGS)),
-      ),
-    );
+    .action(() => {
+      const options = givenSettings<RepositorySettings>(command, REPOSITORY_SETTINGS);
+      const given = givenSettings<ServerSettings>(command, SERVER_SETTINGS);
+      const settings = resolveSettings(SERVER_SETTINGS, given);
+      if (!options.auth && !LOOPBACK.test(settings.host)) {
+        usageError(
+          command,
+          `--host ${settings.host} lets other machines in; add --auth oauth, basic or none`,
+        );
+      }
+      return serve(options, settings);
+    });
   addSettings(addSettings(command, SERVER_SETTINGS), REPOSITORY_SETTINGS);
 }
 

@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify';
+import { Invalid } from '../fhir/outcome.js';
 
 const HOST = /^([\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?$/i;
 const PREFIX = /^(\/[\w.~-]+)*\/?$/;
@@ -20,4 +21,10 @@ export function baseUrlOf(request: FastifyRequest, mount: string): string | unde
     prefix = prefix.replace(/\/$/, '');
   }
   return HOST.test(host) ? `${protocol}://${host}${prefix}${mount}` : undefined;
+}
+
+export function requireBaseUrl(request: FastifyRequest, mount: string): string {
+  const baseUrl = baseUrlOf(request, mount);
+  if (!baseUrl) throw new Invalid('The Host or X-Forwarded-* headers do not make a URL');
+  return baseUrl;
 }

@@ -1,14 +1,15 @@
 /** HTTP to `FhirRequest`, and `FhirResponse` to HTTP. */
 import type { Readable } from 'node:stream';
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { FhirError, Invalid } from '../fhir/outcome.js';
+import { FhirError } from '../fhir/outcome.js';
 import type { Log } from '../log.js';
 import type { Headers } from '../repository/headers.js';
 import type { Repository } from '../repository/messages.js';
 import { OpenRepository } from '../repository/repository.js';
 import { SetupError } from '../setup-error.js';
-import { baseUrlOf } from './base-url.js';
+import { baseUrlOf, requireBaseUrl } from './base-url.js';
 import { FHIR_JSON, negotiate } from './negotiate.js';
+import { addOAuthRoutes } from './oauth-routes.js';
 import { readRequestBody } from './request-body.js';
 import { sendContent, sendError, sendResponse } from './send.js';
 
@@ -36,6 +37,7 @@ export async function fhirPlugin(app: FastifyInstance, options: FhirPluginOption
     sendError(reply, asFhirError(error, request, repository.engine.log)),
   );
   const mount = app.prefix.replace(/\/$/, '');
+  await addOAuthRoutes(app, repository.engine, mount);
   const handler = (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> =>
     serve(repository, mount, request, reply);
   for (const url of ['/', '/*'])
@@ -49,7 +51,8 @@ async function serve(
   reply: FastifyReply,
 ): Promise<FastifyReply> {
   const { method, url } = request;
-  const { maxBody, baseUrl: fixedBase } = repository.engine.settings;
+  const { settings, authenticator } = repository.engine;
+  const { maxBody, baseUrl: fixedBase } = settings;
   const path = url.slice(url.indexOf(mount) + mount.length);
   const query = /[?&]_(format|pretty)=/.test(path)
     ? new URLSearchParams(path.slice(path.indexOf('?')))
@@ -60,24 +63,21 @@ async function serve(
   const baseUrl = fixedBase ?? baseUrlOf(request, mount);
 
   // What is wrong at this level is raised inside the pipeline, where the hooks hear of it.
-  let body: (() => Promise<Buffer>) | undefined;
-  if (!baseUrl) body = refusal(new Invalid('The Host or X-Forwarded-* headers do not make a URL'));
-  else if (!wanted && !OWN_FORMAT.test(path)) body = refusal(notAcceptable());
+  let body: (() => unknown) | undefined;
+  if (!baseUrl) body = () => requireBaseUrl(request, mount);
+  else if (!wanted && !OWN_FORMAT.test(path)) body = () => Promise.reject(notAcceptable());
   else if (request.body)
     body = () => readRequestBody(request.body as Readable, request.headers, maxBody);
 
   const id = String(request.id);
   const headers = headersOf(request);
-  const response = await repository.dispatch({ method, path, headers, body, baseUrl, id });
+  const address = authenticator && request.ip;
+  const response = await repository.dispatch({ method, path, headers, body, baseUrl, address, id });
   reply.header('x-request-id', id);
   if (isContent && response.status === 200 && response.json?.resourceType === 'Binary') {
     return sendContent(reply, response, response.json);
   }
   return sendResponse(reply, response, wanted ?? FHIR_JSON, query?.get('_pretty') === 'true');
-}
-
-function refusal(error: FhirError): () => Promise<never> {
-  return () => Promise.reject(error);
 }
 
 function notAcceptable(): FhirError {

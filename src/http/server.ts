@@ -7,6 +7,7 @@ import { FhirError, Invalid, NotFound, outcome } from '../fhir/outcome.js';
 import type { OpenRepository } from '../repository/repository.js';
 import type { ServerSettings } from '../settings.js';
 import { SetupError } from '../setup-error.js';
+import { Metrics } from './metrics.js';
 import { FHIR_JSON } from './negotiate.js';
 import { asFhirError, fhirPlugin } from './plugin.js';
 import { sendError } from './send.js';
@@ -58,6 +59,17 @@ export async function listen(
   app.get('/health', async (_request, reply) => {
     const fault = await repository.fault();
     return fault ? reply.code(503).send({ status: 'unavailable', cause: fault }) : { status: 'ok' };
+  });
+  const metrics = new Metrics();
+  repository.engine.observer = metrics;
+  app.get('/metrics', async ({ headers: { authorization }, ip: address }, reply) => {
+    await repository.authenticate({
+      method: 'GET',
+      path: 'metrics',
+      headers: { authorization },
+      address,
+    });
+    return reply.type(metrics.registry.contentType).send(await metrics.registry.metrics());
   });
   await app.register(fhirPlugin, { prefix: BASE_PATH, repository });
 

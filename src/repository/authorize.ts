@@ -1,12 +1,16 @@
 /** The caller's scopes, and the OAuth verify hooks that add to them. */
+
+import type { Binary } from 'fhir/r4.js';
 import type { Permission } from '../auth/caller.js';
+import { patientRecord } from '../auth/patient-record.js';
 import { FhirError, Forbidden } from '../fhir/outcome.js';
+import { isId } from '../fhir/resource.js';
 import type { VerifyArguments } from '../hooks/hooks.js';
 import { matches } from '../search/match.js';
 import { EVERYTHING, type Predicate } from '../search/query.js';
 import type { StoredResource } from '../store/store.js';
 import type { Call } from './call.js';
-import { subjectOf } from './records.js';
+import { isLive, readRecord, resourceOf, subjectOf } from './records.js';
 
 const VERBS: Readonly<Record<Permission, string>> = {
   c: 'create',
@@ -29,17 +33,39 @@ export function requireScope(call: Call, type: string, permission: Permission): 
   });
 }
 
-export function isWithinScope(call: Call, stored: StoredResource, permission: Permission): boolean {
-  const limit = limitOf(call, stored.type, permission);
-  return limit === EVERYTHING || (limit !== undefined && matches(limit, subjectOf(call, stored)));
-}
-
-export function requireWithinScope(
+export async function isWithinScope(
   call: Call,
   stored: StoredResource,
   permission: Permission,
-): void {
-  if (isWithinScope(call, stored, permission)) return;
+): Promise<boolean> {
+  const limit = limitOf(call, stored.type, permission);
+  if (limit === EVERYTHING || (limit && matches(limit, subjectOf(call, stored)))) return true;
+  return stored.type === 'Binary' && isPatientsBinary(call, stored, permission);
+}
+
+/** Its security context must be the patient or, to be read, a part of their record that can be. */
+async function isPatientsBinary(
+  call: Call,
+  binary: StoredResource,
+  permission: Permission,
+): Promise<boolean> {
+  const patient = call.access.binaryPatient(permission);
+  const context = (resourceOf(binary) as Partial<Binary>).securityContext?.reference;
+  const [type = '', id, ...rest] = String(context).split('/');
+  if (!patient || !isId(id) || rest.length > 0) return false;
+  if (type === 'Patient') return id === patient;
+  const record = permission === 'r' ? patientRecord(type, patient, []) : undefined;
+  const stored = record && (await readRecord(call, type, id));
+  if (!record || !isLive(stored)) return false;
+  return matches(record.readable, subjectOf(call, stored)) && isWithinScope(call, stored, 'r');
+}
+
+export async function requireWithinScope(
+  call: Call,
+  stored: StoredResource,
+  permission: Permission,
+): Promise<void> {
+  if (await isWithinScope(call, stored, permission)) return;
   throw new Forbidden(
     `No scope of this token allows it to ${VERBS[permission]} this ${stored.type}`,
   );

@@ -3,6 +3,7 @@
  *
  *     authenticate -> onBeforeRequest -> interaction -> COMMIT -> finish -> onAfterRequest
  */
+import { UNKNOWN } from '../auth/caller.js';
 import { Invalid, quote } from '../fhir/outcome.js';
 import type { Resource } from '../fhir/resource.js';
 import { asResource, Body, readBody, readForm } from './body.js';
@@ -13,6 +14,7 @@ import type { Engine } from './engine.js';
 import { Exchange } from './exchange.js';
 import { failureReply } from './failure.js';
 import type { Headers } from './headers.js';
+import { identify } from './identify.js';
 import { gathersWrites, handle, requireServed } from './interactions/handlers.js';
 import type { FhirRequest } from './messages.js';
 import { parseQuery } from './query-string.js';
@@ -33,6 +35,16 @@ export async function dispatch(engine: Engine, request: FhirRequest): Promise<Re
   }
 }
 
+export async function authenticate(engine: Engine, request: FhirRequest): Promise<void> {
+  if (!engine.authenticator) return;
+  const exchange = new Exchange(engine, request.baseUrl, request.id);
+  await identify(
+    firstCall(exchange, request, undefined),
+    engine.authenticator,
+    request.address,
+  ).finally(() => exchange.end());
+}
+
 /** A handler's own request, made as the caller of `outer` and joining its commit. */
 export function dispatchWithin(outer: Call, request: FhirRequest): Promise<Reply> {
   return run(outer.exchange, request, outer);
@@ -43,19 +55,16 @@ async function run(
   request: FhirRequest,
   outer: Call | undefined,
 ): Promise<Reply> {
-  let call = new Call(exchange, {
-    route: parseRoute(request.method.toUpperCase(), request.path),
-    headers: lowerCased(request.headers),
-    parameters: parseQuery(''),
-    body: Body.NONE,
-    unit: outer?.unit,
-    inTransaction: outer?.state.inTransaction,
-    depth: outer?.state.depth ?? 0,
-    facadeWrite: {},
-  });
+  let call = firstCall(exchange, request, outer);
   let reply: Reply;
   let wrote = false;
   try {
+    const { authenticator } = exchange.engine;
+    if (authenticator && !outer) {
+      exchange.caller = UNKNOWN;
+      if (call.route.interaction !== 'capabilities')
+        await identify(call, authenticator, request.address);
+    }
     requireServed(call);
     call = withInput(
       call,
@@ -77,8 +86,21 @@ async function run(
   }
   if (call.has('onAfterRequest'))
     reply = await afterRequest(call, reply, wrote && reply.status < 400);
-  if (!outer) exchange.logAnswer(call.route, reply.status);
+  if (!outer) exchange.report(call.route, reply.status);
   return reply;
+}
+
+function firstCall(exchange: Exchange, request: FhirRequest, outer: Call | undefined): Call {
+  return new Call(exchange, {
+    route: parseRoute(request.method.toUpperCase(), request.path),
+    headers: lowerCased(request.headers),
+    parameters: parseQuery(''),
+    body: Body.NONE,
+    unit: outer?.unit,
+    inTransaction: outer?.state.inTransaction,
+    depth: outer?.state.depth ?? 0,
+    facadeWrite: {},
+  });
 }
 
 function lowerCased(headers: Headers = {}): Headers {

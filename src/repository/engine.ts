@@ -1,4 +1,5 @@
-import type { Hooks } from '../hooks/hooks.js';
+import type { Authenticator } from '../auth/authenticator.js';
+import type { HandlerInfo, Hooks } from '../hooks/hooks.js';
 import type { Service } from '../hooks/reach.js';
 import type { Log } from '../log.js';
 import type { RepositorySettings } from '../settings.js';
@@ -10,6 +11,12 @@ import type { LiveCatalog } from './live-catalog.js';
 import type { OperationTable } from './operation-table.js';
 import type { Turns } from './turns.js';
 
+/** Is told how long things took. */
+export interface Observer {
+  request(interaction: string, status: number, seconds: number): void;
+  handler(handler: HandlerInfo, seconds: number, failed: boolean): void;
+}
+
 /** The long-lived parts of one open repository. */
 export interface Engine {
   readonly settings: RepositorySettings;
@@ -19,6 +26,9 @@ export interface Engine {
   readonly cursors: Cursors;
   /** Queues requests that lost a race for the same thing. */
   readonly turns: Turns;
+  /** Undefined if authentication is off. */
+  readonly authenticator: Authenticator | undefined;
+  observer: Observer | undefined;
   readonly activity: Activity;
   hooks: Hooks;
   operations: OperationTable;

@@ -54,9 +54,11 @@ export class Exchange {
   }
 
   /** Neither the path nor the query is logged, as a mistyped one can hold a patient's details. */
-  logAnswer({ method, interaction, type }: Route, status: number): void {
+  report({ method, interaction, type }: Route, status: number): void {
     const { username: user } = this.caller;
-    const ms = Math.round(performance.now() - this.#began);
+    const elapsed = performance.now() - this.#began;
+    this.engine.observer?.request(interaction, status, elapsed / 1000);
+    const ms = Math.round(elapsed);
     const fields = { requestId: this.#id, method, interaction, type, status, user, ms };
     this.engine.log[status < 400 ? 'debug' : status < 500 ? 'info' : 'warn'](fields, 'Request');
   }

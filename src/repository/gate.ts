@@ -84,9 +84,11 @@ async function releaseType(
   candidates: readonly Candidate[],
   way: Way,
 ): Promise<(Released | undefined)[]> {
-  const inScope = way.narrowed
-    ? candidates
-    : candidates.filter((one) => isWithinScope(call, one.judged ?? one, way.permission));
+  const inScope: Candidate[] = [];
+  const whole = way.narrowed || limitOf(call, type, way.permission) === EVERYTHING;
+  for (const one of candidates) {
+    if (whole || (await isWithinScope(call, one.judged ?? one, way.permission))) inScope.push(one);
+  }
   const shown = await runHooks(call, type, inScope);
   if (
     verifies(call, 'oauthVerifyResourceId', type) ||

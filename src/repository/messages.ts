@@ -13,6 +13,8 @@ export interface FhirRequest {
   readonly body?: unknown;
   /** The base of the URLs in the answer, unless the `baseUrl` setting fixes it. */
   readonly baseUrl?: string;
+  /** Where the request came from. Failed passwords are throttled by it. */
+  readonly address?: string;
   /** Marks this request's lines in the log. */
   readonly id?: string;
 }

@@ -1,13 +1,14 @@
+import { Authenticator } from '../auth/authenticator.js';
 import { unavailable } from '../fhir/outcome.js';
 import type { Hooks } from '../hooks/hooks.js';
 import { loadHooks } from '../hooks/load.js';
 import type { Log } from '../log.js';
 import type { RepositorySettings } from '../settings.js';
-import { openLmdbStore } from '../store/lmdb/lmdb-store.js';
+import { openStore } from '../store/open-store.js';
 import type { Store } from '../store/store.js';
 import { Activity } from './activity.js';
 import { Cursors } from './cursors.js';
-import { dispatch } from './dispatch.js';
+import { authenticate, dispatch } from './dispatch.js';
 import type { Engine } from './engine.js';
 import { userOperation } from './interactions/operation.js';
 import { LiveCatalog } from './live-catalog.js';
@@ -34,7 +35,7 @@ export class OpenRepository implements Repository {
     builtIn: readonly Operation[],
     log: Log,
   ): Promise<OpenRepository> {
-    const store = await openLmdbStore(settings.data);
+    const store = await openStore(settings);
     const engine = await bareEngine(settings, store, log).catch(async (error) => {
       await store.close();
       throw error;
@@ -47,6 +48,7 @@ export class OpenRepository implements Repository {
         timeoutSeconds: settings.hookTimeout,
         service: rootService(engine),
         log,
+        observe: (handler, seconds, failed) => engine.observer?.handler(handler, seconds, failed),
       });
       engine.hooks = hooks;
       engine.operations = new OperationTable([...hooks.operations.map(userOperation), ...builtIn]);
@@ -64,6 +66,11 @@ export class OpenRepository implements Repository {
       return Promise.resolve(Reply.outcome(status, { ...headers }, issues));
     }
     return dispatch(this.engine, request);
+  }
+
+  /** Checks the credentials of a request that is not a FHIR interaction. Throws as `dispatch` fails. */
+  authenticate(request: FhirRequest): Promise<void> {
+    return authenticate(this.engine, request);
   }
 
   /** Why requests cannot be served just now, or undefined if they can. */
@@ -95,6 +102,8 @@ async function bareEngine(settings: RepositorySettings, store: Store, log: Log):
     settings,
     log,
     store,
+    authenticator: await Authenticator.open(settings, store),
+    observer: undefined,
     cursors: await Cursors.open(store),
     catalog: await LiveCatalog.open(store, log),
     turns: new Turns(),

@@ -70,7 +70,8 @@ export async function stage(outer: Call, change: Change): Promise<Staged> {
 
   const unit = call.unit as Unit;
   const write = toWrite(call, unit, change, resource);
-  if (limit !== EVERYTHING && isLive(write)) requireWithinScope(call, write, PERMISSIONS[effect]);
+  if (limit !== EVERYTHING && isLive(write))
+    await requireWithinScope(call, write, PERMISSIONS[effect]);
   if (isFacade(call, type)) {
     const kind = { type, method, created: effect === 'Create' };
     const version = await writeFacade(call, kind, assigned ? undefined : id, resource);
@@ -111,7 +112,7 @@ async function authorizeStored(call: Call, change: Change, effect: Effect): Prom
   if (effect === 'Delete') await verify(call, 'oauthVerifyDelete', type, target);
   const stored = await lastLive(call, change.current);
   if (stored) {
-    requireWithinScope(call, stored, PERMISSIONS[effect]);
+    await requireWithinScope(call, stored, PERMISSIONS[effect]);
     await verifyContent(call, type, () => resourceOf(stored));
   } else if (effect !== 'Create' && requireScope(call, type, PERMISSIONS[effect]) !== EVERYTHING) {
     throw new FhirError(403, `The ${type} cannot be read to check it against this token's scopes`);

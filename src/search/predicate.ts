@@ -1,5 +1,5 @@
 // Builds predicates in their simplest form, which is the form that a store plans best.
-import type { FieldTest, Predicate, TermPredicate } from './query.js';
+import type { FieldTest, JoinPredicate, Predicate, TermPredicate } from './query.js';
 
 export type Fields = TermPredicate['fields'];
 
@@ -68,4 +68,14 @@ export function sizeOf(predicate: Predicate): number {
   if (predicate.kind === 'not') return sizeOf(predicate.of);
   if (predicate.kind !== 'and' && predicate.kind !== 'or') return 1;
   return predicate.of.reduce((sum, operand) => sum + sizeOf(operand), 0);
+}
+
+export function isJoin(predicate: Predicate): predicate is JoinPredicate {
+  return predicate.kind === 'chain' || predicate.kind === 'has';
+}
+
+export function hasJoin(predicate: Predicate): boolean {
+  if (predicate.kind === 'not') return hasJoin(predicate.of);
+  if (predicate.kind === 'and' || predicate.kind === 'or') return predicate.of.some(hasJoin);
+  return isJoin(predicate);
 }

@@ -1,4 +1,5 @@
 /** The CapabilityStatement, made from the search parameters, facades and operations that are there. */
+import { securityOf } from '../../auth/smart-configuration.js';
 import { compartmentParameters, resourceTypes } from '../../fhir/definitions.js';
 import { notSupported, quote } from '../../fhir/outcome.js';
 import { project } from '../../fhir/projection.js';
@@ -32,7 +33,11 @@ export async function capabilities(call: Call): Promise<Finish> {
     throw notSupported(`The capabilities mode ${quote(mode)} is not supported`);
   }
   await call.engine.catalog.refresh();
-  let json = statement(call);
+  const { authenticator } = call.engine;
+  let json = statement(
+    call,
+    authenticator && (await securityOf(authenticator, call.exchange.baseUrl)),
+  );
   if (call.has('onCapabilityStatement')) json = await call.session.capabilityStatement(call, json);
   const projection = projectionOf(call.parameters);
   if (projection) json = project(json, projection);
@@ -40,7 +45,7 @@ export async function capabilities(call: Call): Promise<Finish> {
   return async () => reply;
 }
 
-function statement(call: Call): Resource {
+function statement(call: Call, security: JsonObject | undefined): Resource {
   const referrers = referrersOf(call);
   const compartments = resourceTypes().filter((type) => compartmentParameters(type));
   return {
@@ -57,6 +62,7 @@ function statement(call: Call): Resource {
     rest: [
       withoutEmptyLists({
         mode: 'server',
+        ...(security && { security }),
         resource: resourceTypes().map((type) => resource(call, type, referrers.get(type) ?? [])),
         interaction: SYSTEM_INTERACTIONS.map((code) => ({ code })),
         operation: call.exchange.operations.listed(call, undefined),

@@ -35,7 +35,7 @@ export async function patchTarget(call: Call, type: string): Promise<StoredResou
     throw new NotFound(`No ${type} matches the condition`);
   }
   const current = await readRecord(call, type, id);
-  if (isLive(current) && isWithinScope(call, current, 'u')) return current;
+  if (isLive(current) && (await isWithinScope(call, current, 'u'))) return current;
   const deleted = current && !isLive(current);
   if (deleted && (await releaseVersions(call, [current], { permission: 'r' }))[0]) {
     throw new FhirError(410, `${type}/${id} was deleted`);

@@ -7,7 +7,7 @@ import type { QueryParameters } from '../../fhir/resource.js';
 import { inCompartment } from '../../search/compartment.js';
 import { referredIds, refersTo } from '../../search/joins.js';
 import { parseCriteria } from '../../search/parse.js';
-import { allOf } from '../../search/predicate.js';
+import { allOf, hasJoin, isJoin } from '../../search/predicate.js';
 import { EVERYTHING, type JoinPredicate, NOTHING, type Predicate } from '../../search/query.js';
 import { limitOf, requireScope, unlessRefused, verifies, verify } from '../authorize.js';
 import type { Call } from '../call.js';
@@ -130,15 +130,6 @@ async function resolveJoins(
     default:
       return where;
   }
-}
-
-function hasJoin(where: Predicate): boolean {
-  if (where.kind === 'not') return hasJoin(where.of);
-  return where.kind === 'and' || where.kind === 'or' ? where.of.some(hasJoin) : isJoin(where);
-}
-
-function isJoin(where: Predicate): where is JoinPredicate {
-  return where.kind === 'chain' || where.kind === 'has';
 }
 
 /** Of the targets of an untyped chain, those that the caller can search; all, if that is none. */
