@@ -1,12 +1,18 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { VERSION } from '../version.js';
+import { addBackup } from './backup.js';
+import { addCheck } from './check.js';
+import { addExport } from './export.js';
+import { addLoad } from './load.js';
 import { USAGE_ERROR } from './options.js';
+import { addReindex } from './reindex.js';
 import { addServe } from './serve.js';
 
 const EXAMPLES = `
 Examples:
   fhirhook serve --hooks hooks
+  fhirhook load output/fhir
   fhirhook serve --help`;
 
 const program = new Command('fhirhook')
@@ -16,6 +22,11 @@ const program = new Command('fhirhook')
   .showHelpAfterError('Add --help to see what the command takes.')
   .exitOverride();
 addServe(program);
+addLoad(program);
+addExport(program);
+addBackup(program);
+addCheck(program);
+addReindex(program);
 
 try {
   await program.parseAsync();
