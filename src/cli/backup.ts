@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
-import { REPOSITORY_SETTINGS } from '../settings.js';
-import { withExistingStore } from './existing-store.js';
-import { addSettings } from './options.js';
+import { withLmdbStore } from './existing-store.js';
+import { addStoreSettings } from './store.js';
 
 const EXAMPLES = `
 Examples:
@@ -15,10 +14,10 @@ export function addBackup(program: Command): void {
     .argument('<dir>', 'a new or empty folder')
     .addHelpText('after', EXAMPLES)
     .action((directory: string) =>
-      withExistingStore(command, async (store) => {
+      withLmdbStore(command, async (store) => {
         await store.backup(directory);
         console.log(`Backed up to ${directory}. To restore, give that folder as --data.`);
       }),
     );
-  addSettings(command, REPOSITORY_SETTINGS, ['data']);
+  addStoreSettings(command);
 }

@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
-import { REPOSITORY_SETTINGS } from '../settings.js';
 import type { LmdbStore } from '../store/lmdb/lmdb-store.js';
-import { withExistingStore } from './existing-store.js';
-import { addSettings } from './options.js';
+import { withLmdbStore } from './existing-store.js';
 import { counted, printable } from './print.js';
+import { addStoreSettings } from './store.js';
 
 const EXAMPLES = `
 Examples:
@@ -16,8 +15,8 @@ export function addCheck(program: Command): void {
     .command('check')
     .description('verify the indexes against the stored resources')
     .addHelpText('after', EXAMPLES)
-    .action(() => withExistingStore(command, check));
-  addSettings(command, REPOSITORY_SETTINGS, ['data']);
+    .action(() => withLmdbStore(command, check));
+  addStoreSettings(command);
 }
 
 async function check(store: LmdbStore): Promise<void> {

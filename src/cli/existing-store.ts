@@ -8,22 +8,25 @@ import { DATA_FILE } from '../store/lmdb/data-file.js';
 import type { LmdbStore } from '../store/lmdb/lmdb-store.js';
 import { givenSettings } from './options.js';
 
-export function hasStore(data: string): boolean {
-  return existsSync(join(data, DATA_FILE));
+export function hasStore({ data, store }: RepositorySettings): boolean {
+  return store !== undefined || existsSync(join(data, DATA_FILE));
 }
 
 export function settingsOfExistingStore(command: Command): RepositorySettings {
   const given = givenSettings<RepositorySettings>(command, REPOSITORY_SETTINGS);
   const settings = resolveSettings(REPOSITORY_SETTINGS, given);
-  if (hasStore(settings.data)) return settings;
+  if (hasStore(settings)) return settings;
   throw new SetupError(`There is no store in ${settings.data}; name its folder with --data`);
 }
 
-export async function withExistingStore(
+export async function withLmdbStore(
   command: Command,
   work: (store: LmdbStore) => Promise<void>,
 ): Promise<void> {
-  const { data } = settingsOfExistingStore(command);
+  const { data, store: url } = settingsOfExistingStore(command);
+  if (url) {
+    throw new SetupError(`${command.name()} is for an LMDB store; use PostgreSQL's own tools`);
+  }
   const { openLmdbStore } = await import('../store/lmdb/lmdb-store.js');
   const store = await openLmdbStore(data);
   await work(store).finally(() => store.close());

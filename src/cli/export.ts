@@ -19,7 +19,7 @@ Examples:
   fhirhook export changes --type Patient,Observation --since 2025-01-31T00:00:00Z --gzip
   fhirhook export masked --hooks consent.py`;
 
-const SETTINGS = ['data', 'hooks', 'python', 'hookTimeout', 'timezone', 'baseUrl'];
+const SETTINGS = ['data', 'store', 'hooks', 'python', 'hookTimeout', 'timezone', 'baseUrl'];
 
 export function addExport(program: Command): void {
   const command: Command = program

@@ -21,6 +21,7 @@ Examples:
 /** Whoever can open the data folder needs no credentials, so `--auth` is not among these. */
 const STORE_SETTINGS = [
   'data',
+  'store',
   'hooks',
   'python',
   'hookTimeout',

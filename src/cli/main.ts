@@ -3,6 +3,7 @@ import { Command, CommanderError } from 'commander';
 import { VERSION } from '../version.js';
 import { addBackup } from './backup.js';
 import { addCheck } from './check.js';
+import { addCredentialCommands } from './credentials.js';
 import { addExport } from './export.js';
 import { addLoad } from './load.js';
 import { USAGE_ERROR } from './options.js';
@@ -27,6 +28,7 @@ addExport(program);
 addBackup(program);
 addCheck(program);
 addReindex(program);
+addCredentialCommands(program);
 
 try {
   await program.parseAsync();

@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
-import { REPOSITORY_SETTINGS } from '../settings.js';
 import type { LmdbStore } from '../store/lmdb/lmdb-store.js';
-import { withExistingStore } from './existing-store.js';
-import { addSettings } from './options.js';
+import { withLmdbStore } from './existing-store.js';
 import { counted } from './print.js';
+import { addStoreSettings } from './store.js';
 
 const EXAMPLES = `
 Examples:
@@ -14,8 +13,8 @@ export function addReindex(program: Command): void {
     .command('reindex')
     .description('rebuild the indexes from the stored resources, also while a server runs')
     .addHelpText('after', EXAMPLES)
-    .action(() => withExistingStore(command, reindex));
-  addSettings(command, REPOSITORY_SETTINGS, ['data']);
+    .action(() => withLmdbStore(command, reindex));
+  addStoreSettings(command);
 }
 
 async function reindex(store: LmdbStore): Promise<void> {

@@ -11,7 +11,7 @@ import { RemoteTarget } from '../../bulk/load/remote.js';
 import { repositoryTarget } from '../../bulk/load/target.js';
 import { openRepository } from '../../create-repository.js';
 import { REPOSITORY_SETTINGS, type RepositorySettings, resolveSettings } from '../../settings.js';
-import { openLmdbStore } from '../../store/lmdb/lmdb-store.js';
+import { openStore } from '../../store/open-store.js';
 import { hasStore } from '../existing-store.js';
 import { INTERRUPTED, interruption } from '../interruption.js';
 import type { LoadFlags } from '../load.js';
@@ -38,7 +38,7 @@ export async function runLoad(
   // First, so that a mistyped path leaves no new data folder behind.
   const listing = await listFiles(paths);
   const signal = interruption();
-  const open = flags.dryRun ? openDryRun : flags.url ? openServer : openStore;
+  const open = flags.dryRun ? openDryRun : flags.url ? openServer : openLocal;
   const { close, ...destination } = await open(settings, flags, signal);
   try {
     const display = new Display(flags);
@@ -69,7 +69,7 @@ const openServer: Open = async ({ maxNesting }, { url, token, workers }, signal)
   return { target, lanes: () => [lane], close: async () => {} };
 };
 
-const openStore: Open = async (settings, { workers, limit }, signal) => {
+const openLocal: Open = async (settings, { workers, limit }, signal) => {
   const repository = await openRepository(settings);
   const target = repositoryTarget(repository);
   const threads: ThreadLane[] = [];
@@ -88,10 +88,10 @@ const openStore: Open = async (settings, { workers, limit }, signal) => {
 };
 
 const openDryRun: Open = async (settings, { url }, signal) => {
-  const real = !url && hasStore(settings.data) ? await openLmdbStore(settings.data) : undefined;
+  const real = !url && hasStore(settings) ? await openStore(settings) : undefined;
   const data = await mkdtemp(join(tmpdir(), 'fhirhook-dry-run-'));
   process.once('exit', () => rmSync(data, { recursive: true, force: true }));
-  const repository = await openRepository({ ...settings, data });
+  const repository = await openRepository({ ...settings, data, store: undefined });
   const target = dryRunTarget(repository, real);
   const lane = new LocalLane(target, signal, settings.maxNesting);
   return { target, lanes: () => [lane], close: repository.close };
