@@ -58,11 +58,16 @@ class GuardedService implements Service {
     };
   }
 
-  async dispatch(method: string, path: string, body?: unknown) {
-    return this.#inTime().dispatch(method, path, body);
+  // Getters, so that a handler can destructure its service.
+  get dispatch(): Service['dispatch'] {
+    return async (method, path, body) => this.#inTime().dispatch(method, path, body);
   }
 
-  globals(name: string): Global {
+  get globals(): Service['globals'] {
+    return (name) => this.#global(name);
+  }
+
+  #global(name: string): Global {
     const inTime = () => this.#inTime().globals(name);
     return {
       get: async (subscripts) => inTime().get(subscripts),
