@@ -5,9 +5,11 @@ import type { Catalog } from './catalog.js';
 import { type Include, parseIncludes } from './includes.js';
 import type { SortKey } from './query.js';
 
+// `_totalMethod` is not FHIR's, and changes nothing: fhirpy adds it to every count.
 const NAMES = new Set(
   `_count _sort _total _summary _elements _format _pretty _cursor _type _contained _containedType
    _include _include:iterate _include:recurse _revinclude _revinclude:iterate _revinclude:recurse
+   _totalMethod
   `.match(/\S+/g),
 );
 
