@@ -38,11 +38,14 @@ export interface RepositorySettings {
   maxChainDepth: number;
   /** Seconds that a search may take. */
   searchTimeout: number;
+  /** Requests in flight, past which the answer is 503. */
+  maxConcurrent: number;
 }
 
 export interface ServerSettings {
   port: number;
   host: string;
+  workers: number;
   trustProxy: boolean;
   corsOrigin: readonly string[];
   logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent';
@@ -197,11 +200,17 @@ export const REPOSITORY_SETTINGS: Table<RepositorySettings> = {
   maxIncludes: { form: whole(1, 1_000_000), initial: 10_000, help: 'included resources in a page' },
   maxChainDepth: { form: whole(1, 16), initial: 4, help: 'links in a chain or _has' },
   searchTimeout: { form: seconds, initial: 30, help: 'how long a search may take' },
+  maxConcurrent: {
+    form: whole(1, 1_000_000),
+    initial: 1000,
+    help: 'requests in flight in one process; more get 503',
+  },
 };
 
 export const SERVER_SETTINGS: Table<ServerSettings> = {
   port: { form: whole(0, 65_535), initial: 8083, help: 'the port; 0 takes a free one' },
   host: { form: text('address'), initial: '127.0.0.1', help: 'the address to listen on' },
+  workers: { form: whole(1, 64), initial: 1, help: 'processes that serve the one store' },
   trustProxy: {
     form: onOff,
     initial: false,

@@ -1,5 +1,7 @@
+import cluster from 'node:cluster';
 import { once } from 'node:events';
 import type { Command } from 'commander';
+import type { Log } from '../log.js';
 import {
   REPOSITORY_SETTINGS,
   type RepositorySettings,
@@ -8,6 +10,7 @@ import {
   type ServerSettings,
 } from '../settings.js';
 import { addSettings, givenSettings, usageError } from './options.js';
+import { report, supervise } from './workers.js';
 
 const EXAMPLES = `
 Examples:
@@ -42,19 +45,34 @@ async function serve(
   settings: ServerSettings,
 ): Promise<void> {
   // Loaded here so that --help and usage errors answer at once.
+  const log = (await import('../log.js')).createLog(settings.logLevel);
+  if (cluster.isWorker) {
+    const announce = (serving: string): unknown => report({ serving });
+    return serveHere({ ...options, log }, settings, announce).catch(async ({ message }) => {
+      await report({ failed: message });
+    });
+  }
+  if (settings.workers > 1) return supervise(settings.workers, stopSignal(), log);
+  return serveHere({ ...options, log }, settings, console.log);
+}
+
+async function serveHere(
+  options: Partial<RepositorySettings> & { log: Log },
+  settings: ServerSettings,
+  announce: (line: string) => unknown,
+): Promise<void> {
   const { openRepository } = await import('../create-repository.js');
   const { listen } = await import('../http/server.js');
-  const { createLog } = await import('../log.js');
-  const log = createLog(settings.logLevel);
+  const { log } = options;
   // A promise that a hook forgot to await must not take the server down with it.
   process.on('unhandledRejection', (err) => log.error({ err }, 'A promise was rejected unheard'));
-  const repository = await openRepository({ ...options, log });
+  const repository = await openRepository(options);
   try {
     const server = await listen(repository, settings);
     const stopping = stopSignal();
-    const handlers = repository.engine.hooks.handlers.length;
-    console.log(
-      `fhirhook is serving ${server.url} with ${handlers} hook handler${handlers === 1 ? '' : 's'}`,
+    const { length } = repository.engine.hooks.handlers;
+    announce(
+      `fhirhook is serving ${server.url} with ${length} hook handler${length === 1 ? '' : 's'}`,
     );
     await stopping;
     log.info({}, 'Finishing the requests in flight, then stopping');

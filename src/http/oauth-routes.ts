@@ -5,7 +5,7 @@ import { smartConfiguration, TOKEN_PATH } from '../auth/smart-configuration.js';
 import { FhirError, NotFound } from '../fhir/outcome.js';
 import type { Engine } from '../repository/engine.js';
 import { requireBaseUrl } from './base-url.js';
-import { readRequestBody } from './request-body.js';
+import { RequestBody } from './request-body.js';
 
 const MAX_FORM_BYTES = 64 * 1024;
 
@@ -37,7 +37,8 @@ export async function addOAuthRoutes(
     reply.headers({ 'cache-control': 'no-store', pragma: 'no-cache' });
     try {
       const { body, headers, ip: address } = request;
-      const bytes = body ? await readRequestBody(body as Readable, headers, MAX_FORM_BYTES) : '';
+      const given = body ? new RequestBody(body as Readable, headers, MAX_FORM_BYTES) : undefined;
+      const bytes = (await given?.read().finally(() => given.release())) ?? '';
       const form = new URLSearchParams(bytes.toString());
       const url = baseOf(request) + TOKEN_PATH;
       return await endpoint.grant({ form, authorization: headers.authorization, address, url });

@@ -10,7 +10,7 @@ import { SetupError } from '../setup-error.js';
 import { baseUrlOf, requireBaseUrl } from './base-url.js';
 import { FHIR_JSON, negotiate } from './negotiate.js';
 import { addOAuthRoutes } from './oauth-routes.js';
-import { readRequestBody } from './request-body.js';
+import { RequestBody } from './request-body.js';
 import { sendContent, sendError, sendResponse } from './send.js';
 
 export interface FhirPluginOptions {
@@ -62,17 +62,20 @@ async function serve(
     BINARY_READ.test(path) && (method === 'GET' || method === 'HEAD') && !wanted?.named;
   const baseUrl = fixedBase ?? baseUrlOf(request, mount);
 
+  const given = request.body
+    ? new RequestBody(request.body as Readable, request.headers, maxBody)
+    : undefined;
   // What is wrong at this level is raised inside the pipeline, where the hooks hear of it.
   let body: (() => unknown) | undefined;
   if (!baseUrl) body = () => requireBaseUrl(request, mount);
   else if (!wanted && !OWN_FORMAT.test(path)) body = () => Promise.reject(notAcceptable());
-  else if (request.body)
-    body = () => readRequestBody(request.body as Readable, request.headers, maxBody);
+  else if (given) body = () => given.read();
 
   const id = String(request.id);
   const headers = headersOf(request);
   const address = authenticator && request.ip;
   const response = await repository.dispatch({ method, path, headers, body, baseUrl, address, id });
+  given?.release();
   reply.header('x-request-id', id);
   if (isContent && response.status === 200 && response.json?.resourceType === 'Binary') {
     return sendContent(reply, response, response.json);

@@ -69,7 +69,7 @@ export async function listen(
       headers: { authorization },
       address,
     });
-    return reply.type(metrics.registry.contentType).send(await metrics.registry.metrics());
+    return reply.type(metrics.contentType).send(await metrics.text());
   });
   await app.register(fhirPlugin, { prefix: BASE_PATH, repository });
 

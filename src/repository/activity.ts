@@ -6,6 +6,10 @@ export class Activity {
   #count = 0;
   #idle: (() => void) | undefined;
 
+  get count(): number {
+    return this.#count;
+  }
+
   enter(): void {
     this.#count++;
   }

@@ -61,8 +61,14 @@ export class OpenRepository implements Repository {
   }
 
   dispatch(request: FhirRequest): Promise<Reply> {
-    if (this.#closing) {
-      const { status, headers, issues } = unavailable('The repository is closed');
+    const { activity, settings, observer } = this.engine;
+    if (this.#closing || activity.count >= settings.maxConcurrent) {
+      const { status, headers, issues } = unavailable(
+        this.#closing
+          ? 'The repository is closed'
+          : `The server is at its limit of ${settings.maxConcurrent} requests in flight`,
+      );
+      observer?.request('unknown', status, 0);
       return Promise.resolve(Reply.outcome(status, { ...headers }, issues));
     }
     return dispatch(this.engine, request);
