@@ -44,6 +44,7 @@ describe('files as people save them', () => {
     expect(status).toMatchObject({ state: 'done', created: 18, problems: [] });
     expect(status.skippedFiles.map((path) => basename(path)).sort()).toEqual([
       'README.md',
+      'empty.ndjson',
       'one.xml',
       'run.json',
     ]);

@@ -79,7 +79,11 @@ async function prepare(directory: string, partial: string): Promise<void> {
   }
 }
 
-async function writeFile(selection: Selection, path: string, { gzip, signal }: FolderOptions) {
+async function writeFile(
+  selection: Selection,
+  path: string,
+  { gzip, signal }: FolderOptions,
+): Promise<number> {
   let count = 0;
   async function* lines(): AsyncGenerator<Buffer> {
     for await (const piece of piecesOf(selection)) {

@@ -64,7 +64,11 @@ export async function removeJob(store: Store, id: string): Promise<void> {
   await store.commit({ writes: [], globals }, []);
 }
 
-export async function* readFile(store: Store, id: string, file: Job['files'][number]) {
+export async function* readFile(
+  store: Store,
+  id: string,
+  file: Job['files'][number],
+): AsyncGenerator<Buffer> {
   for (let chunk = 0; chunk < file.chunks; chunk++) {
     const text = await store.getGlobal([...FILES, id, file.type, chunk]);
     if (text === undefined) throw new Error('The export was removed during the download');

@@ -8,7 +8,11 @@ import { piecesOf, type Selection } from './selection.js';
 const SWEEP_MS = 600_000;
 
 /** Holds the kick-off's exchange, so that hooks see its caller and context. Never rejects. */
-export async function runJob(exchange: Exchange, lease: Lease, selection: Selection) {
+export async function runJob(
+  exchange: Exchange,
+  lease: Lease,
+  selection: Selection,
+): Promise<void> {
   exchange.hold();
   const report = (err: unknown): void => exchange.log.error({ err }, 'An export failed');
   const heartbeat = setInterval(() => lease.save().catch(report), HEARTBEAT_MS);

@@ -14,7 +14,11 @@ import type { Lookups } from './lookups.js';
 import type { Step, Unpacked } from './unpack.js';
 
 /** `guarded`: the target takes a conditional update that brings its own id. */
-export async function settleIds(record: Unpacked, lookups: Lookups, guarded: boolean) {
+export async function settleIds(
+  record: Unpacked,
+  lookups: Lookups,
+  guarded: boolean,
+): Promise<void> {
   const steps = record.steps.filter((step) => !step.fault);
   deriveIds(record, steps.filter(isCreate));
   const placeholders = new Placeholders();

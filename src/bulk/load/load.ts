@@ -118,43 +118,46 @@ export class Load {
     return new Map([...next].filter(([file, revisits]) => file.regular && revisits.size > 0));
   }
 
-  async #feed(scheduler: Scheduler, { file, pass, revisits, repeats, later }: Visit) {
-    const { signal, limit = Infinity, target } = this.#plan;
-    const room = (): number => (pass === 'first' ? limit - this.#taken : Infinity);
-    // There is no second look at a pipe, and no point in one if nothing is stored.
-    const isOnlyPass = !file.regular || target.kind === 'dry-run';
-    if (room() <= 0) return;
+  async #feed(scheduler: Scheduler, visit: Visit): Promise<void> {
+    const { file, pass, revisits, repeats } = visit;
+    if (this.#room(pass) <= 0) return;
     let count = 0;
     try {
-      for await (const read of parcelsOf(file.path, repeats)) {
-        signal.throwIfAborted();
+      for await (const parcel of parcelsOf(file.path, repeats)) {
+        this.#plan.signal.throwIfAborted();
         const number = count++;
-        const revisit = revisits?.get(number);
-        if (revisits && !revisit) continue;
-        const parcel = withRepeats(read, revisit?.repeats);
-        const task: Task = {
-          parcel,
-          pass: isOnlyPass ? 'final' : pass,
-          only: revisit?.only,
-          room: room(),
-        };
-        await scheduler.start(task, (report) => {
-          const share = revisit?.owed ?? parcel.size;
-          const owed = report.postponed && (share * report.postponed) / report.taken;
-          this.#bytes.done += share - owed;
-          this.#add(report, file);
-          if (report.again)
-            later.set(number, { only: report.again, repeats: repeatsIn(parcel), owed });
-        });
+        if (!revisits || revisits.has(number)) await this.#start(scheduler, visit, parcel, number);
         // Only a lane can tell how many resources a parcel holds.
-        if (room() < Infinity) await scheduler.drain();
-        if (room() <= 0) return;
+        if (this.#room(pass) < Infinity) await scheduler.drain();
+        if (this.#room(pass) <= 0) return;
       }
+      if (count === 0) this.#skipped.add(file.path);
     } catch (error) {
       if (!(error instanceof ReadFault)) throw error;
       const isNews = !revisits || [...revisits.keys()].some((number) => number >= count);
       if (isNews) this.#failFile({ file: file.path, line: error.line, message: error.message });
     }
+  }
+
+  #start(scheduler: Scheduler, visit: Visit, read: Parcel, number: number): Promise<void> {
+    const { file, revisits, later } = visit;
+    const revisit = revisits?.get(number);
+    const parcel = withRepeats(read, revisit?.repeats);
+    // There is no second look at a pipe, and no point in one if nothing is stored.
+    const pass = !file.regular || this.#plan.target.kind === 'dry-run' ? 'final' : visit.pass;
+    const task: Task = { parcel, pass, only: revisit?.only, room: this.#room(visit.pass) };
+    return scheduler.start(task, (report) => {
+      const share = revisit?.owed ?? parcel.size;
+      const owed = report.postponed && (share * report.postponed) / report.taken;
+      this.#bytes.done += share - owed;
+      this.#add(report, file);
+      if (report.again) later.set(number, { only: report.again, repeats: repeatsIn(parcel), owed });
+    });
+  }
+
+  /** Later passes take up only what the first has counted already. */
+  #room(pass: Pass): number {
+    return pass === 'first' ? (this.#plan.limit ?? Infinity) - this.#taken : Infinity;
   }
 
   #add(report: Report, file: SourceFile): void {

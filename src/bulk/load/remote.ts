@@ -10,6 +10,11 @@ const BUSY = [429, 503];
 /** After these, as after a dropped connection, the request may or may not have been carried out. */
 const LOST = [408, 502, 504];
 
+interface Fetched {
+  readonly response: Response;
+  readonly text: string;
+}
+
 export function backOff(attempt: number, signal: AbortSignal, atLeast = 0): Promise<void> {
   const wait = Math.min(100 * 2 ** attempt, 30_000) * (0.5 + Math.random() / 2);
   return setTimeout(Math.min(Math.max(wait, atLeast), LONGEST_WAIT_MS), undefined, { signal });
@@ -49,7 +54,11 @@ export class RemoteTarget implements Target {
     }
   }
 
-  async #fetch({ method, path, prefer }: Request, body: string | undefined, signal: AbortSignal) {
+  async #fetch(
+    { method, path, prefer }: Request,
+    body: string | undefined,
+    signal: AbortSignal,
+  ): Promise<Fetched> {
     const response = await fetch(path ? `${this.#base}/${path}` : this.#base, {
       method,
       body,
@@ -67,7 +76,7 @@ export class RemoteTarget implements Target {
     return { response, text: await response.text() };
   }
 
-  #answer({ response, text }: { response: Response; text: string }): Answer {
+  #answer({ response, text }: Fetched): Answer {
     const { status, headers } = response;
     if (status >= 300 && status < 400) {
       const place = this.#scrub(headers.get('location') ?? '').replace(/\?.*/s, '');

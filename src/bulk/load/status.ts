@@ -30,7 +30,7 @@ export interface LoadStatus extends Readonly<LoadCounts> {
   readonly types: Readonly<Record<string, Readonly<LoadCounts>>>;
   /** Conditional references that matched nothing, and are stored as they were written. */
   readonly unresolvedReferences: number;
-  /** Files that were passed over as not being FHIR. */
+  /** Files that were passed over as empty or not FHIR. */
   readonly skippedFiles: readonly string[];
   /** The first 1,000. */
   readonly problems: readonly LoadProblem[];

@@ -66,7 +66,8 @@ export function causeOf({ status, json }: Answer): string {
         /^Bundle\.entry\[\d+\](\.resource)?\.?/,
         '',
       );
-      return text.includes(path) ? text : `${path}: ${text}`;
+      // Our own messages start with the element, in JSON's spelling of a choice.
+      return text.includes(path.replace(/\.ofType\(.*/, '')) ? text : `${path}: ${text}`;
     });
   const more = causes.length > 3 ? ` (and ${causes.length - 3} more)` : '';
   return causes.slice(0, 3).join('; ') + more || `The server answered ${status}`;

@@ -41,14 +41,13 @@ export class Display {
 
   #showBar(load: Load): () => void {
     const bars = new MultiBar({
-      format: '{bar} {percentage}% | {resources} | {rate}/s | {eta_formatted} left',
+      format: '{bar} {percentage}% | {resources} | {rate}/s | {left} left',
       barsize: 24,
       barCompleteChar: '█',
       barIncompleteChar: '░',
-      etaBuffer: 50,
       clearOnComplete: true,
       // Leaves the terminal's own wrapping on, or a long problem would be cut off.
-      linewrap: null,
+      linewrap: true,
       forceRedraw: true,
     });
     const bar = bars.create(STEPS, 0, paceOf(load.status()));
@@ -66,10 +65,17 @@ export class Display {
   }
 }
 
-function paceOf(status: LoadStatus): { resources: string; rate: string } {
+function paceOf(status: LoadStatus): { resources: string; rate: string; left: string } {
   const total = totalOf(status);
   const rate = Math.round(total / Math.max(status.seconds, 0.001)).toLocaleString('en');
-  return { resources: counted(total, 'resource'), rate };
+  return { resources: counted(total, 'resource'), rate, left: timeLeft(status) };
+}
+
+/** By the pace so far. The bar's own estimate swings with each large bundle. */
+function timeLeft({ progress, seconds }: LoadStatus): string {
+  if (progress === 0) return '?';
+  const left = Math.ceil((seconds * (1 - progress)) / progress);
+  return left < 60 ? `${left} s` : `${Math.floor(left / 60)} min ${left % 60} s`;
 }
 
 function summary(status: LoadStatus, dryRun: boolean): string {
