@@ -2,7 +2,7 @@
 import { fileURLToPath } from 'node:url';
 import { fastify } from 'fastify';
 import { fhirPlugin } from 'fhirhook';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { POINTS } from '#dist/hooks/points.js';
 import { ROUTES } from '#dist/repository/route.js';
 import { bundleOf, entry, nextPath } from '../support/client.js';
@@ -77,6 +77,22 @@ function waysOf({ http, inProcess }) {
   };
 }
 
+/** Runs an export to its end, and gives its files. */
+async function runJob(send, row, caller) {
+  const [method, path] = row.request.split(' ');
+  const { status, headers } = await send({ method, path }, { ...caller, prefer: 'respond-async' });
+  const follow = (url, method = 'GET') => send({ method, path: url.split('/fhir/r4/')[1] }, caller);
+  let output = '';
+  if (status === 202) {
+    const job = headers['content-location'];
+    await vi.waitFor(async () => expect((await follow(job)).status).toBe(200), 20_000);
+    for (const { url } of (await follow(job)).json.output)
+      output += await (await fetch(url, { headers: caller })).text();
+    await follow(job, 'DELETE');
+  }
+  return { status, trail: headers['x-trail'].split(' '), output };
+}
+
 /** Follows the next links too, and gives all that came out. */
 async function sendAll(send, row, caller) {
   const [method, path] = row.request.split(' ');
@@ -102,9 +118,10 @@ describe.each(['policy.py', 'policy.ts'])('with %s', async (module) => {
     const tell = row.tell === undefined ? ANY_MARKER : row.tell;
     for (const [way, send] of Object.entries(waysOf(served))) {
       if (way === 'service.dispatch' && row.ifNoneExist) continue;
+      if (row.job && way !== 'JSON') continue;
       const as = async (caller) => {
         if (writes(row)) await reset();
-        return sendAll(send, row, caller);
+        return (row.job ? runJob : sendAll)(send, row, caller);
       };
       const { status, trail, output } = await as(callers.subject);
       expect(status, way).toBe(row.status ?? 200);

@@ -27,6 +27,13 @@ export const SEED = [
   bundleOf('transaction', [
     put(open),
     put(hidden),
+    put({
+      resourceType: 'Group',
+      id: 'all',
+      type: 'person',
+      actual: true,
+      member: ['open', 'hidden'].map((id) => ({ entity: to(`Patient/${id}`) })),
+    }),
     put({ resourceType: 'Organization', id: 'pulled' }),
     put({
       resourceType: 'Binary',
@@ -92,6 +99,8 @@ interface Row {
   tell?: RegExp | null;
   /** Asks about the patient's own record alone, which their token may see whole. */
   own?: boolean;
+  /** Starts an export, whose files are what comes out. It cannot be an entry of a bundle. */
+  job?: boolean;
 }
 
 export const ROWS: Row[] = [
@@ -176,6 +185,18 @@ export const ROWS: Row[] = [
   { request: `GET Patient/$fetch?${IDS}`, hooks: ['operation', ...GATE] },
   { request: `GET Patient/open/$fetch?${IDS}`, hooks: ['operation', ...GATE] },
   { request: `GET Patient/hidden/$fetch?${IDS}`, hooks: ['consent'], status: 404 },
+
+  { request: 'GET $export', job: true, hooks: [...LOOKUP, SYSTEM], status: 202 },
+  { request: 'POST Patient/$export', job: true, hooks: LOOKUP, status: 202 },
+  { request: 'GET Group/all/$export', job: true, hooks: [...LOOKUP, ...GATE], status: 202 },
+  { request: 'GET $export-status?job=none', hooks: ['onError'], status: 404, tell: null },
+  { request: 'DELETE $export-status?job=none', hooks: ['onError'], status: 404, tell: null },
+  {
+    request: 'GET $export-file?job=none&type=Patient',
+    hooks: ['onError'],
+    status: 404,
+    tell: null,
+  },
 
   { request: 'POST Patient', body: made, hooks: CREATE, status: 201 },
   {
