@@ -3,6 +3,7 @@ import type { Issue } from '../fhir/outcome.js';
 import type { JsonObject, QueryParameters, Resource } from '../fhir/resource.js';
 import type { Log } from '../log.js';
 import type { ContextFields, HookRequest, HookResponse, OperationScope, Service } from './reach.js';
+import type { Tracer } from './runtime.js';
 
 export type BeforePoint =
   `onBefore${'Request' | 'Create' | 'Read' | 'Update' | 'Delete' | 'Search'}`;
@@ -148,7 +149,7 @@ export interface Hooks {
   readonly facades: ReadonlyMap<string, ReadonlySet<keyof FacadeMethods>>;
   /** Whether any handler would run. The pipeline asks first, so an unused point costs this alone. */
   has(point: Point, type?: string): boolean;
-  session(context: ContextFields, log: Log): HookSession;
+  session(context: ContextFields, log: Log, tracer?: Tracer): HookSession;
   /** Runs the `onStartup` handlers. */
   start(): Promise<void>;
   /** Runs the `onShutdown` handlers if `start` ran, then stops the interpreter. */
@@ -165,4 +166,6 @@ export interface HookOptions {
   readonly log: Log;
   /** Told of each run of a handler. */
   readonly observe?: (handler: HandlerInfo, seconds: number, failed: boolean) => void;
+  /** Told of each file of the user's own that loading reads, even if loading then fails. */
+  readonly onSource?: (file: string) => void;
 }

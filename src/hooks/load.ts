@@ -58,7 +58,8 @@ function serve(registry: Registry, python: PythonRuntime | undefined, options: H
     operations: registry.operations,
     facades: registry.facades,
     has: (point, type) => registry.steps(point, type).length > 0,
-    session: (context, sessionLog) => new Session(registry, context, sessionLog, release),
+    session: (context, sessionLog, tracer) =>
+      new Session(registry, context, sessionLog, release, tracer),
     async start() {
       started = true;
       for (const step of registry.steps('onStartup')) {

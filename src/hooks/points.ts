@@ -1,7 +1,25 @@
 /** Every hook point, declared once. Adding one is a row here, an event type and a call. */
 import type { Point } from './hooks.js';
 
+/** The parts of a server's life and of a request's path, in order. */
+export const STAGES = [
+  'Start-up',
+  'Caller',
+  'Request',
+  'Authorization',
+  'Before',
+  'Validation',
+  'Answer',
+  'Read gate',
+  'After',
+  'Error',
+  'Response',
+  'Shutdown',
+] as const;
+
 export interface PointSpec {
+  /** Where listings put its handlers. */
+  readonly stage: (typeof STAGES)[number];
   /** Handlers may name a resource type. */
   readonly typed?: true;
   /** What a `when` is tested against. A point without one takes no `when`. */
@@ -15,36 +33,70 @@ export interface PointSpec {
 }
 
 const TABLE = {
-  onBeforeRequest: { batches: true },
-  onBeforeCreate: { typed: true, batches: true, subject: 'body' },
-  onBeforeRead: { typed: true, batches: true },
-  onBeforeUpdate: { typed: true, batches: true, subject: 'body', previous: true },
-  onBeforeDelete: { typed: true, batches: true, subject: 'previous', previous: true },
-  onBeforeSearch: { typed: true, batches: true },
-  onValidateResource: { typed: true, batches: true, subject: 'resource', copies: 'resource' },
-  onValidateBundle: { batches: true, subject: 'bundle', copies: 'bundle' },
-  onAfterCreate: { typed: true, batches: true, subject: 'response' },
-  onAfterUpdate: { typed: true, batches: true, subject: 'response', previous: true },
-  onAfterDelete: { typed: true, batches: true, subject: 'previous', previous: true },
-  consent: { typed: true, batches: true, subject: 'row' },
-  onAfterRead: { typed: true, batches: true, subject: 'row' },
-  onAfterSearch: { typed: true, batches: true, subject: 'row' },
-  onAfterRequest: { batches: true },
-  onCapabilityStatement: {},
-  operation: { typed: true },
-  oauthSetInstance: { batches: true },
-  oauthGetIntrospection: {},
-  oauthGetUserInfo: {},
-  oauthVerifyResourceId: { typed: true },
-  oauthVerifyDelete: { typed: true },
-  oauthVerifyResourceContent: { typed: true, subject: 'resource', copies: 'resource' },
-  oauthVerifyHistory: { typed: true, subject: 'resource', copies: 'resource' },
-  oauthVerifySearch: { typed: true, copies: 'parameters' },
-  oauthVerifySystemLevel: {},
-  onError: {},
-  onStartup: {},
-  onShutdown: {},
-  facade: { typed: true },
+  onBeforeRequest: { stage: 'Request', batches: true },
+  onBeforeCreate: { stage: 'Before', typed: true, batches: true, subject: 'body' },
+  onBeforeRead: { stage: 'Before', typed: true, batches: true },
+  onBeforeUpdate: { stage: 'Before', typed: true, batches: true, subject: 'body', previous: true },
+  onBeforeDelete: {
+    stage: 'Before',
+    typed: true,
+    batches: true,
+    subject: 'previous',
+    previous: true,
+  },
+  onBeforeSearch: { stage: 'Before', typed: true, batches: true },
+  onValidateResource: {
+    stage: 'Validation',
+    typed: true,
+    batches: true,
+    subject: 'resource',
+    copies: 'resource',
+  },
+  onValidateBundle: { stage: 'Validation', batches: true, subject: 'bundle', copies: 'bundle' },
+  onAfterCreate: { stage: 'After', typed: true, batches: true, subject: 'response' },
+  onAfterUpdate: {
+    stage: 'After',
+    typed: true,
+    batches: true,
+    subject: 'response',
+    previous: true,
+  },
+  onAfterDelete: {
+    stage: 'After',
+    typed: true,
+    batches: true,
+    subject: 'previous',
+    previous: true,
+  },
+  consent: { stage: 'Read gate', typed: true, batches: true, subject: 'row' },
+  onAfterRead: { stage: 'Read gate', typed: true, batches: true, subject: 'row' },
+  onAfterSearch: { stage: 'Read gate', typed: true, batches: true, subject: 'row' },
+  onAfterRequest: { stage: 'Response', batches: true },
+  onCapabilityStatement: { stage: 'Answer' },
+  operation: { stage: 'Answer', typed: true },
+  oauthSetInstance: { stage: 'Caller', batches: true },
+  oauthGetIntrospection: { stage: 'Caller' },
+  oauthGetUserInfo: { stage: 'Caller' },
+  oauthVerifyResourceId: { stage: 'Authorization', typed: true },
+  oauthVerifyDelete: { stage: 'Authorization', typed: true },
+  oauthVerifyResourceContent: {
+    stage: 'Authorization',
+    typed: true,
+    subject: 'resource',
+    copies: 'resource',
+  },
+  oauthVerifyHistory: {
+    stage: 'Authorization',
+    typed: true,
+    subject: 'resource',
+    copies: 'resource',
+  },
+  oauthVerifySearch: { stage: 'Authorization', typed: true, copies: 'parameters' },
+  oauthVerifySystemLevel: { stage: 'Authorization' },
+  onError: { stage: 'Error' },
+  onStartup: { stage: 'Start-up' },
+  onShutdown: { stage: 'Shutdown' },
+  facade: { stage: 'Answer', typed: true },
 } satisfies Record<Point, PointSpec>;
 
 export const POINTS: Readonly<Record<Point, PointSpec>> = TABLE;

@@ -30,6 +30,8 @@ export interface Visit {
   readonly context: ContextValues | undefined;
   readonly service: Service;
   readonly log: Log;
+  /** Set by a tracer: takes what Python handlers print. */
+  readonly print?: (text: string) => void;
 }
 
 /** Each method throws a `FhirError` when a handler fails or passes its deadline. */
@@ -45,4 +47,10 @@ export interface Runtime {
   screen(handlers: Handlers, visit: Visit, type: string, rows: readonly Row[]): Promise<void>;
   /** Runs `onAfterSearch` handlers, and hides the rows that they remove. */
   sift(handlers: Handlers, visit: Visit, type: string, rows: readonly Row[]): Promise<void>;
+}
+
+/** Stands between a session and its handlers' runtimes, to see what each handler does. */
+export interface Tracer extends Runtime {
+  /** The handler's `when` did not hold. */
+  skipped(handler: Handler, subject: unknown): void;
 }

@@ -19,13 +19,14 @@ import type { ContextFields } from './reach.js';
 import type { Registry, Step } from './registry.js';
 import * as results from './results.js';
 import { Row } from './row.js';
-import type { ContextValues, Handlers, Visit } from './runtime.js';
+import type { ContextValues, Handlers, Runtime, Tracer, Visit } from './runtime.js';
 
 export class Session implements HookSession {
   readonly #registry: Registry;
   readonly #given: ContextFields;
   readonly #log: Log;
   readonly #release: ((context: ContextValues) => void) | undefined;
+  readonly #tracer: Tracer | undefined;
   #values: ContextValues | undefined;
 
   constructor(
@@ -33,11 +34,13 @@ export class Session implements HookSession {
     context: ContextFields,
     log: Log,
     release: ((context: ContextValues) => void) | undefined,
+    tracer: Tracer | undefined,
   ) {
     this.#registry = registry;
     this.#given = context;
     this.#log = log;
     this.#release = release;
+    this.#tracer = tracer;
   }
 
   get context(): ContextFields {
@@ -89,7 +92,8 @@ export class Session implements HookSession {
     for (const step of this.#registry.steps('gate', type)) {
       const { handlers } = step;
       const due = this.#rowsFor(step, rows);
-      if (due.length > 0) await handlers[0].runtime.screen(handlers, this.#visit(at), type, due);
+      if (due.length > 0)
+        await this.#runtime(handlers).screen(handlers, this.#visit(at), type, due);
     }
     return rows.map((row) => (row.hidden ? undefined : row.text));
   }
@@ -99,7 +103,7 @@ export class Session implements HookSession {
     for (const step of this.#registry.steps('onAfterSearch', type)) {
       const { handlers } = step;
       const due = this.#rowsFor(step, rows);
-      if (due.length > 0) await handlers[0].runtime.sift(handlers, this.#visit(at), type, due);
+      if (due.length > 0) await this.#runtime(handlers).sift(handlers, this.#visit(at), type, due);
     }
     return rows.map((row) => !row.hidden);
   }
@@ -132,7 +136,7 @@ export class Session implements HookSession {
     if (!handlers?.[0].methods?.includes(method)) {
       throw notSupported(`${type} does not support ${method}`);
     }
-    const [result] = await handlers[0].runtime.call(handlers, this.#visit(at), input, method);
+    const [result] = await this.#runtime(handlers).call(handlers, this.#visit(at), input, method);
     const checked = this.#blame(handlers, () => results.toFacadeResult(result, type, method));
     return checked as ReturnType<FacadeMethods[M]>;
   }
@@ -203,7 +207,7 @@ export class Session implements HookSession {
     for (const step of steps) {
       const { handlers } = step;
       if (step.when && !this.#applies(step, subjectOf(step, at, input))) continue;
-      const returned = await handlers[0].runtime.call(handlers, this.#visit(at), input);
+      const returned = await this.#runtime(handlers).call(handlers, this.#visit(at), input);
       this.#blame(handlers, () => {
         results.checkContext(this.context);
         for (const [index, result] of returned.entries()) take(result, handlers, index);
@@ -228,11 +232,17 @@ export class Session implements HookSession {
 
   #applies({ when, handlers }: Step, subject: unknown): boolean {
     try {
-      return isResource(subject) && when?.(subject) === true;
+      if (isResource(subject) && when?.(subject) === true) return true;
     } catch {
       // The engine's message may quote the resource, which this caller may have no right to see.
       throw fault(handlers, this.#log, 'has a when that cannot be evaluated on this resource');
     }
+    this.#tracer?.skipped(handlers[0], subject);
+    return false;
+  }
+
+  #runtime(handlers: Handlers): Runtime {
+    return this.#tracer ?? handlers[0].runtime;
   }
 
   #blame<T>(handlers: Handlers, check: () => T): T {

@@ -11,7 +11,7 @@ import { batch } from './bundles/batch.js';
 import { transaction } from './bundles/transaction.js';
 import { Call, type Finish } from './call.js';
 import type { Engine } from './engine.js';
-import { Exchange } from './exchange.js';
+import { Exchange, type Insider } from './exchange.js';
 import { failureReply } from './failure.js';
 import type { Headers } from './headers.js';
 import { identify } from './identify.js';
@@ -26,8 +26,12 @@ import { blame } from './validate.js';
 import { warningOf } from './write-reply.js';
 
 /** Never rejects: a failure is a reply with an OperationOutcome. */
-export async function dispatch(engine: Engine, request: FhirRequest): Promise<Reply> {
-  const exchange = new Exchange(engine, request.baseUrl, request.id);
+export async function dispatch(
+  engine: Engine,
+  request: FhirRequest,
+  insider?: Insider,
+): Promise<Reply> {
+  const exchange = new Exchange(engine, request.baseUrl, request.id, insider);
   try {
     return await run(exchange, request, undefined);
   } finally {
@@ -59,12 +63,8 @@ async function run(
   let reply: Reply;
   let wrote = false;
   try {
-    const { authenticator } = exchange.engine;
-    if (authenticator && !outer) {
-      exchange.caller = UNKNOWN;
-      if (call.route.interaction !== 'capabilities')
-        await identify(call, authenticator, request.address);
-    }
+    const admission = outer ? undefined : admit(call, request.address);
+    if (admission) await admission;
     requireServed(call);
     call = withInput(
       call,
@@ -88,6 +88,23 @@ async function run(
     reply = await afterRequest(call, reply, wrote && reply.status < 400);
   if (!outer) exchange.report(call.route, reply.status);
   return reply;
+}
+
+/** Gives a promise only if there is something to wait for. */
+function admit(call: Call, address: string | undefined): Promise<void> | undefined {
+  const { insider } = call.exchange;
+  return insider
+    ? insider.admit(call, () => checkCredentials(call, address))
+    : checkCredentials(call, address);
+}
+
+function checkCredentials(call: Call, address: string | undefined): Promise<void> | undefined {
+  const { authenticator } = call.engine;
+  if (!authenticator) return undefined;
+  call.exchange.caller = UNKNOWN;
+  return call.route.interaction === 'capabilities'
+    ? undefined
+    : identify(call, authenticator, address);
 }
 
 function firstCall(exchange: Exchange, request: FhirRequest, outer: Call | undefined): Call {

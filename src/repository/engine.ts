@@ -32,5 +32,7 @@ export interface Engine {
   readonly activity: Activity;
   hooks: Hooks;
   operations: OperationTable;
+  /** The exchanges that began with these hooks, which a reload leaves running until they end. */
+  hookActivity: Activity;
   serviceFor(call: Call): Service;
 }

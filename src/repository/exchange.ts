@@ -1,11 +1,21 @@
 import { ANONYMOUS, type Caller } from '../auth/caller.js';
 import type { HookSession, Hooks } from '../hooks/hooks.js';
+import type { Tracer } from '../hooks/runtime.js';
 import type { Log } from '../log.js';
+import type { Activity } from './activity.js';
+import type { Call } from './call.js';
 import type { Engine } from './engine.js';
 import type { OperationTable } from './operation-table.js';
 import type { Route } from './route.js';
 
 const LOCAL_BASE = 'http://127.0.0.1:8083/fhir/r4';
+
+/** What the console and the test kits add to a request. Nothing that a client sends makes one. */
+export interface Insider {
+  readonly tracer?: Tracer;
+  /** Settles the exchange's caller, by `authenticate` or in its place. */
+  admit(call: Call, authenticate: () => Promise<void> | undefined): Promise<void>;
+}
 
 /** What one outer request shares with everything done for it: entries, inner searches, dispatches. */
 export class Exchange {
@@ -14,17 +24,22 @@ export class Exchange {
   readonly operations: OperationTable;
   readonly baseUrl: string;
   caller: Caller = ANONYMOUS;
+  readonly insider: Insider | undefined;
+  readonly #hookActivity: Activity;
   readonly #id: string | undefined;
   readonly #began = performance.now();
   #holds = 1;
   #session: HookSession | undefined;
 
-  constructor(engine: Engine, baseUrl?: string, id?: string) {
+  constructor(engine: Engine, baseUrl?: string, id?: string, insider?: Insider) {
     this.engine = engine;
     this.hooks = engine.hooks;
     this.operations = engine.operations;
     this.baseUrl = engine.settings.baseUrl ?? baseUrl ?? LOCAL_BASE;
     this.#id = id;
+    this.insider = insider;
+    this.#hookActivity = engine.hookActivity;
+    this.#hookActivity.enter();
     engine.activity.enter();
   }
 
@@ -49,6 +64,7 @@ export class Exchange {
         baseUrl: this.baseUrl,
       },
       this.log,
+      this.insider?.tracer,
     );
     return this.#session;
   }
@@ -71,6 +87,7 @@ export class Exchange {
   end(): void {
     if (--this.#holds > 0) return;
     this.#session?.end();
+    this.#hookActivity.leave();
     this.engine.activity.leave();
   }
 }

@@ -10,6 +10,7 @@ import { Activity } from './activity.js';
 import { Cursors } from './cursors.js';
 import { authenticate, dispatch } from './dispatch.js';
 import type { Engine } from './engine.js';
+import type { Insider } from './exchange.js';
 import { userOperation } from './interactions/operation.js';
 import { LiveCatalog } from './live-catalog.js';
 import type { FhirRequest, Repository } from './messages.js';
@@ -21,10 +22,17 @@ import { Turns } from './turns.js';
 /** A repository from its opening to its close. */
 export class OpenRepository implements Repository {
   readonly engine: Engine;
+  /** Under `--dev`, takes each request first, and passes it on to `dispatchFor`. */
+  recorder: ((request: FhirRequest) => Promise<Reply>) | undefined;
+  /** The user's own files that the hook modules are made of. */
+  readonly sources = new Set<string>();
+  readonly #builtIn: readonly Operation[];
+  readonly #retiring = new Set<Promise<void>>();
   #closing: Promise<void> | undefined;
 
-  private constructor(engine: Engine) {
+  private constructor(engine: Engine, builtIn: readonly Operation[]) {
     this.engine = engine;
+    this.#builtIn = builtIn;
     // So that `const { dispatch, close } = await createRepository()` works.
     this.dispatch = this.dispatch.bind(this);
     this.close = this.close.bind(this);
@@ -40,19 +48,9 @@ export class OpenRepository implements Repository {
       await store.close();
       throw error;
     });
-    const repository = new OpenRepository(engine);
+    const repository = new OpenRepository(engine, builtIn);
     try {
-      const hooks = await loadHooks({
-        paths: settings.hooks,
-        python: settings.python,
-        timeoutSeconds: settings.hookTimeout,
-        service: rootService(engine),
-        log,
-        observe: (handler, seconds, failed) => engine.observer?.handler(handler, seconds, failed),
-      });
-      engine.hooks = hooks;
-      engine.operations = new OperationTable([...hooks.operations.map(userOperation), ...builtIn]);
-      await hooks.start();
+      await repository.loadHooks();
     } catch (error) {
       await repository.close();
       throw error;
@@ -60,7 +58,44 @@ export class OpenRepository implements Repository {
     return repository;
   }
 
+  /**
+   * Loads the modules afresh and runs their start-up handlers. Only then do new requests get them,
+   * so a failure changes nothing. A load must end before the next one begins, and before `close`.
+   */
+  async loadHooks(): Promise<void> {
+    const { engine } = this;
+    const { settings, log } = engine;
+    // What a set of modules dispatches outside a request meets its own handlers, never another's.
+    const own: Engine = { ...engine, ...noHooks() };
+    const hooks = await loadHooks({
+      paths: settings.hooks,
+      python: settings.python,
+      timeoutSeconds: settings.hookTimeout,
+      service: rootService(own),
+      log,
+      observe: (handler, seconds, failed) => engine.observer?.handler(handler, seconds, failed),
+      onSource: (file) => this.sources.add(file),
+    });
+    try {
+      own.hooks = hooks;
+      own.operations = new OperationTable([
+        ...hooks.operations.map(userOperation),
+        ...this.#builtIn,
+      ]);
+      await hooks.start();
+    } catch (error) {
+      await hooks.close();
+      throw error;
+    }
+    this.#retire(engine);
+    Object.assign(engine, { hooks, operations: own.operations, hookActivity: own.hookActivity });
+  }
+
   dispatch(request: FhirRequest): Promise<Reply> {
+    return this.recorder ? this.recorder(request) : this.dispatchFor(undefined, request);
+  }
+
+  dispatchFor(insider: Insider | undefined, request: FhirRequest): Promise<Reply> {
     const { activity, settings, observer } = this.engine;
     if (this.#closing || activity.count >= settings.maxConcurrent) {
       const { status, headers, issues } = unavailable(
@@ -71,7 +106,7 @@ export class OpenRepository implements Repository {
       observer?.request('unknown', status, 0);
       return Promise.resolve(Reply.outcome(status, { ...headers }, issues));
     }
-    return dispatch(this.engine, request);
+    return dispatch(this.engine, request, insider);
   }
 
   /** Checks the credentials of a request that is not a FHIR interaction. Throws as `dispatch` fails. */
@@ -92,6 +127,7 @@ export class OpenRepository implements Repository {
     this.#closing ??= (async () => {
       await this.engine.activity.drain();
       try {
+        await Promise.all(this.#retiring);
         await this.engine.hooks.close();
       } finally {
         await this.engine.catalog.close();
@@ -99,6 +135,16 @@ export class OpenRepository implements Repository {
       }
     })();
     return this.#closing;
+  }
+
+  /** Closes a set of hooks after its last request. */
+  #retire({ hooks, hookActivity, log }: Engine): void {
+    const retired = hookActivity
+      .drain()
+      .then(() => hooks.close())
+      .catch((err) => log.warn({ err }, 'The replaced hooks did not close'))
+      .finally(() => this.#retiring.delete(retired));
+    this.#retiring.add(retired);
   }
 }
 
@@ -114,10 +160,13 @@ async function bareEngine(settings: RepositorySettings, store: Store, log: Log):
     catalog: await LiveCatalog.open(store, log),
     turns: new Turns(),
     activity: new Activity(),
-    hooks: NO_HOOKS,
-    operations: new OperationTable([]),
+    ...noHooks(),
     serviceFor,
   };
+}
+
+function noHooks(): Pick<Engine, 'hooks' | 'operations' | 'hookActivity'> {
+  return { hooks: NO_HOOKS, operations: new OperationTable([]), hookActivity: new Activity() };
 }
 
 const NO_HOOKS: Hooks = {

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from .mailbox import Mailbox
+from .output import Stream
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -38,7 +39,7 @@ def _take_standard_streams() -> None:
     os.dup2(nothing, 0)
     os.close(nothing)
     os.dup2(2, 1)
-    sys.stdout = sys.stderr = io.TextIOWrapper(
+    sys.stdout = sys.stderr = Stream(
         _Stderr(2, "w", closefd=False), "utf-8", "backslashreplace", line_buffering=True
     )
 

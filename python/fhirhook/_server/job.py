@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .. import _link
 from .._errors import FhirError
 from .._service import Service
+from .output import Output
 from .pool import Abandoned, interrupt
 from .session import Session
 
@@ -35,6 +36,8 @@ class Job:
         #: The index of the handler that is running, or that ran last.
         self.handler: int | None = None
         self.timings: list[tuple[int, float]] = []
+        #: What the handlers have printed, if the request is being traced.
+        self.output = Output() if "capture" in message else None
         self.thread: threading.Thread | None = None
         self.returned = False
         self.abandoned = False

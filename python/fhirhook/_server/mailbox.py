@@ -147,6 +147,8 @@ class Mailbox:
         answer["id"] = job.message["id"]
         if job.timings:
             answer["timings"] = job.timings
+        if job.output:
+            answer["output"] = job.output.text
         header = work.serialise(answer)
         # Only now that the answer is sure to go, since changes are reported once.
         changes = job.session and not job.abandoned and job.session.changes()
@@ -182,6 +184,8 @@ class Mailbox:
             if now > job.deadline and self._jobs.pop(number, None):
                 job.abandon()
                 late = {"id": number, "failure": {"handler": job.handler, "late": True}}
+                if job.output:
+                    late["output"] = job.output.text
                 self._outbox.append(dumps(late))
                 if job.thread:
                     self._stuck.append((job.thread, now))

@@ -27,6 +27,7 @@ def load(job: Job) -> Answer:
     modules = job.message["modules"]
     places = {module["file"]: module["module"] for module in modules if "file" in module}
     declarations.state = "loading"
+    before = set(sys.modules)
     handlers: list[dict[str, Any]] = []
     try:
         for module in modules:
@@ -36,10 +37,21 @@ def load(job: Job) -> Answer:
                 place = places.get(declaration.file, module["module"])
                 handlers.append({**_describe(declaration), "module": place})
     except _Refusal as refusal:
-        return {"refusal": str(refusal)}, []
+        return {"refusal": str(refusal), "sources": _sources(before)}, []
     finally:
         declarations.state = "loaded"
-    return {"handlers": handlers}, []
+    return {"handlers": handlers, "sources": _sources(before)}, []
+
+
+def _sources(before: set[str]) -> list[str]:
+    """The hook author's own files among the modules that have been imported since."""
+    added = [module for name, module in list(sys.modules.items()) if name not in before]
+    files = [getattr(module, "__dict__", {}).get("__file__") for module in added]
+    return [file for file in files if isinstance(file, str) and _is_own(file)]
+
+
+def _is_own(file: str) -> bool:
+    return not file.startswith((_PACKAGES + os.sep, _STANDARD, "<")) and "-packages/" not in file
 
 
 def _import(module: dict[str, Any]) -> None:
@@ -132,9 +144,8 @@ def _place_of(error: BaseException) -> str | None:
     if isinstance(error, SyntaxError) and error.filename and os.path.exists(error.filename):
         return f"{error.filename}:{error.lineno}"
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        file = frame.filename
-        if not file.startswith((_PACKAGES + os.sep, _STANDARD, "<")) and "-packages/" not in file:
-            return f"{file}:{frame.lineno}"
+        if _is_own(frame.filename):
+            return f"{frame.filename}:{frame.lineno}"
     return None
 
 

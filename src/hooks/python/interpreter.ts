@@ -22,6 +22,8 @@ export interface Failure {
 export interface Answer extends JsonObject {
   readonly failure?: Failure;
   readonly timings?: [handler: number, seconds: number][];
+  /** What the handlers printed, if the job was to capture it. */
+  readonly output?: string;
   texts: string[];
 }
 

@@ -89,7 +89,9 @@ export class PythonRuntime implements Runtime {
   ): Promise<Answer> {
     const interpreter: Interpreter = on instanceof Promise ? await on : on;
     message.handlers = handlers.map(({ index }) => index);
+    if (visit.print) message.capture = true;
     const answer = await interpreter.run(message, texts, visit);
+    if (answer.output) visit.print?.(answer.output);
     this.#observe(handlers, answer);
     if (answer.failure) throw this.#errorOf(answer.failure, handlers, visit);
     return answer;

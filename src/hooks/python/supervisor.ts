@@ -87,7 +87,7 @@ export class Supervisor {
   }
 
   async #load(): Promise<{ interpreter: Interpreter; handlers: Described[] }> {
-    const { service, log } = this.#options;
+    const { service, log, onSource } = this.#options;
     const interpreter = new Interpreter(this.#python, this.#options, this.#held, (reason) => {
       if (this.#serving !== interpreter) return;
       this.#serving = undefined;
@@ -98,11 +98,17 @@ export class Supervisor {
     this.#latest = interpreter;
     const names = this.#modules.map((each) => ('file' in each ? each.file : each.name)).join(', ');
     const message = { kind: 'load', modules: this.#modules, seconds: LOAD_SECONDS };
-    const { failure, refusal, handlers } = await interpreter
+    const {
+      failure,
+      refusal,
+      handlers,
+      sources = [],
+    } = await interpreter
       .run(message, [], { request: undefined, context: undefined, service, log })
       .catch(() => {
         throw new SetupError(`${names}: while loading, Python ${interpreter.ended}`);
       });
+    for (const file of sources as string[]) onSource?.(file);
     if (refusal) throw new SetupError(String(refusal));
     if (failure) {
       const why = failure.late ? `took over ${LOAD_SECONDS} s` : failure.trace || failure.rubbish;

@@ -33,6 +33,8 @@ interface Source {
   readonly map: string;
 }
 
+type OnSource = (file: string) => void;
+
 const ROOT = resolve('/');
 // An explicit tsconfig keeps any that lies around from turning on the old style of decorators.
 const SYNTAX = { target: 'node20', tsconfigRaw: '{}', logLevel: 'silent' } as const;
@@ -41,8 +43,12 @@ const DATA_URL = 'data:text/javascript;name=';
 const RESOLVING = Symbol('resolving');
 let builds = 0;
 
-export async function bundle(files: readonly string[], names: readonly string[]): Promise<Bundle> {
-  const { code, map, asksForContext } = await build(files, names);
+export async function bundle(
+  files: readonly string[],
+  names: readonly string[],
+  onSource: OnSource = () => {},
+): Promise<Bundle> {
+  const { code, map, asksForContext } = await build(files, names, onSource);
   const name = `fhirhook-${randomUUID()}`;
   const source = Buffer.from(`${code}\n//# sourceURL=${name}`).toString('base64');
   const { modules, bind } = await import(`${DATA_URL}${name};base64,${source}`).catch(
@@ -81,7 +87,7 @@ function decode(source: string): string {
   }
 }
 
-async function build(files: readonly string[], names: readonly string[]) {
+async function build(files: readonly string[], names: readonly string[], onSource: OnSource) {
   const imports = files.map((file) => `() => import(${JSON.stringify(file)})`);
   const sources = new Map<string, Source>();
   builds++;
@@ -111,7 +117,7 @@ async function build(files: readonly string[], names: readonly string[]) {
       keepNames: true,
       sourcemap: 'external',
       sourcesContent: false,
-      plugins: [ownApi(names), packages, localFiles(sources)],
+      plugins: [ownApi(names), packages, localFiles(sources, onSource)],
     });
     const text = (end: string) => outputFiles.find(({ path }) => path.endsWith(end))?.text ?? '';
     const asksForContext = [...sources.values()].some(({ text }) => ASKS_FOR_CONTEXT.test(text));
@@ -161,10 +167,11 @@ const packages: esbuild.Plugin = {
 };
 
 /** Compiles each file alone first, which is the one chance to tell it where it lives. */
-function localFiles(sources: Map<string, Source>): esbuild.Plugin {
+function localFiles(sources: Map<string, Source>, onSource: OnSource): esbuild.Plugin {
   return {
     name: 'files',
     setup(plugin) {
+      plugin.onLoad({ filter: /^/, namespace: 'file' }, ({ path }) => void onSource(path));
       plugin.onLoad({ filter: /\.[cm]?[jt]s$/, namespace: 'file' }, async ({ path }) => {
         const source = await readFile(path, 'utf8');
         const url = pathToFileURL(path).href;

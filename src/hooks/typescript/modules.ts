@@ -15,7 +15,7 @@ export async function loadScripts(
   options: HookOptions,
 ): Promise<Handler[]> {
   const files = modules.map(({ file }) => file);
-  const compiled = await bundle(files, Object.keys(api));
+  const compiled = await bundle(files, Object.keys(api), options.onSource);
   if (compiled.asksForContext) followCalls();
   let loading = modules[0] as ModuleFile;
   const declarations = new Declarations(() => {
