@@ -66,25 +66,28 @@ export async function drive(endpoint, { probes, clients, audit }, { warmup, seco
  */
 export async function pace(endpoint, { probes, clients }, intervalMs, other) {
   const start = performance.now();
-  let end = Number.POSITIVE_INFINITY;
+  const dueAt = (turn) => start + turn * intervalMs;
+  let end;
   let turn = 0;
   const latencies = [];
   const clock = startClock();
   const pacing = onConnections(endpoint, clients, async (connection) => {
-    for (let due = start + turn * intervalMs; due < end; due = start + turn * intervalMs) {
-      const probe = probes[turn++ % probes.length];
+    do {
+      const [due, probe] = [dueAt(turn), probes[turn++ % probes.length]];
       const early = due - performance.now();
       if (early > 0) await sleep(early);
       const asked = early > 0 ? performance.now() : due;
       const answer = await connection.send(probe.request);
       latencies.push(performance.now() - asked);
       glanceAt(probe, answer);
-    }
+    } while (!end);
   });
   const stop = () => {
     end = performance.now();
   };
   await Promise.all([pacing, other.finally(stop)]);
+  // A backlog could take minutes to send. Its requests count for as long as they have waited.
+  for (; dueAt(turn) < end; turn++) latencies.push(performance.now() - dueAt(turn));
   return clock.figureOf(latencies);
 }
 

@@ -24,7 +24,7 @@ export async function openOnPostgres(folder, options) {
 }
 
 function starter(store, options) {
-  return ({ first = 'metadata', hooks } = {}) => {
+  return ({ first, hooks } = {}) => {
     const flags = [...store];
     if (hooks) flags.push('--hooks', hooks);
     if (options.workers) flags.push('--workers', String(options.workers));

@@ -19,7 +19,7 @@ export async function openHapi(folder) {
   const { url, pid, settle, close } = await openDatabase(directory);
   const { host, pathname, username, password } = new URL(url);
   const JDBC_URL = `jdbc:postgresql://${host}${pathname}?user=${username}&password=${password}`;
-  function start({ first = 'metadata' } = {}) {
+  function start({ first } = {}) {
     const java = [
       'java',
       `-DcreateSchema=${createSchema}`,

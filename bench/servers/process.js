@@ -34,11 +34,12 @@ export async function run(command, env) {
  * @param {object} server
  * @param {(port: string) => string[]} server.command
  * @param {string} server.base The path of its FHIR base.
- * @param {string} server.first The request whose answer shows that it is up.
+ * @param {string} [server.first] The request whose answer shows that it is up. Not `metadata` by
+ *   default: building that would cost HAPI time and memory that no workload needs.
  * @param {Record<string, string>} [server.env]
  * @returns {Promise<Server>}
  */
-export async function serve({ command, base, first, env }) {
+export async function serve({ command, base, first = 'Patient?_count=1', env }) {
   const port = String(await freePort());
   const endpoint = new Endpoint(`http://127.0.0.1:${port}${base}`);
   const child = launch(command(port), env);

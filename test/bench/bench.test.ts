@@ -29,13 +29,14 @@ function bench(...args) {
 }
 
 test('fhirhook passes the checks, and each workload gets a figure', async () => {
-  const only = 'read,search,everything,create,update,busy,hook-ts,hook-py-read,bare';
+  const only = 'read,search,everything,create,update,busy,hook-ts,hook-py-read,bare,load';
   const { code, stdout, stderr, left } = await bench('--only', only, '--json').ended;
   expect(code, stderr).toBe(0);
   const { figures, goals } = JSON.parse(stdout);
   for (const work of ['import', 'search-sorted', 'update', 'busy-transaction', 'hook-py-read']) {
     expect(figures.lmdb[work].requests, work).toBeGreaterThan(0);
   }
+  expect(figures.lmdb.load.bytesPerResource).toBeGreaterThan(0);
   const ratio = figures.lmdb.read.perSecond / figures.baseline.bare.perSecond;
   expect(goals).toContainEqual({
     name: 'read / bare route',
@@ -64,7 +65,7 @@ describe('a server behind --url', () => {
   // The proxy answers in chunks, which fhirhook itself does not.
   beforeAll(async () => {
     const { origin, pathname } = new URL((await startServer()).url);
-    const proxy = createServer(async (request, response) => {
+    const relay = async (request, response) => {
       const answer = await fetch(origin + request.url, {
         method: request.method,
         headers: { 'content-type': 'application/fhir+json' },
@@ -75,7 +76,11 @@ describe('a server behind --url', () => {
       const body = Buffer.from(JSON.stringify(json));
       response.writeHead(answer.status).write(body.subarray(0, 100));
       response.end(body.subarray(100));
-    }).listen(0, '127.0.0.1');
+    };
+    // A run that fails leaves requests in flight, which the next test's edit may not fit.
+    const proxy = createServer((request, response) =>
+      relay(request, response).catch(() => response.destroy()),
+    ).listen(0, '127.0.0.1');
     await once(proxy, 'listening');
     atEnd(() => proxy.close());
     url = `http://127.0.0.1:${(proxy.address() as any).port}${pathname}`;
