@@ -43,13 +43,14 @@ export function stringEnd(text: string, start: number): number {
   return text.length;
 }
 
-export function scan(text: string, maxDepth: number): Scan {
+export function scan(text: string, maxDepth: number, maxValues: number): Scan {
   const numbers: Scan['numbers'] = [];
   const steps: Step[] = [0];
   // Made only for the containers that lead to a number worth keeping.
   const containers: (Container | undefined)[] = [{ parent: undefined, step: 0 }];
   let depth = 0;
   let properties = 0;
+  let values = 0;
   let lastString = 0;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
@@ -61,9 +62,11 @@ export function scan(text: string, maxDepth: number): Scan {
       properties++;
       steps[depth] = ~lastString;
     } else if (code === COMMA) {
+      if (++values > maxValues) throw tooDense(maxValues);
       steps[depth] = (steps[depth] as Step) + 1;
     } else if (code === OPEN_OBJECT || code === OPEN_ARRAY) {
       if (++depth > maxDepth) throw tooDeep(maxDepth);
+      values++;
       steps[depth] = 0;
       containers[depth] = undefined;
     } else if (code === CLOSE_OBJECT || code === CLOSE_ARRAY) {
@@ -89,6 +92,12 @@ function containerAt(depth: number, made: (Container | undefined)[], steps: Step
 function tooDeep(maxDepth: number): Invalid {
   return new Invalid(`The JSON is nested deeper than the limit of ${maxDepth} levels`, {
     code: 'structure',
+  });
+}
+
+function tooDense(maxValues: number): Invalid {
+  return new Invalid(`The JSON holds more values than the limit of ${maxValues} for its size`, {
+    code: 'too-costly',
   });
 }
 

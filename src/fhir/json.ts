@@ -10,7 +10,8 @@ export { restoreDigits } from './restore-digits.js';
 
 /** Parses a client's JSON. Broken syntax, a repeated property or deep nesting throws Invalid. */
 export function parseJson(text: string, maxDepth = 128): unknown {
-  const scanned = scan(text, maxDepth);
+  // FHIR spends some 20 characters on a value. `[{},{},...]` would take 20 times its size to hold.
+  const scanned = scan(text, maxDepth, Math.max(1_000_000, Math.ceil(text.length / 12)));
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -37,7 +38,7 @@ const MAY_LOSE_DIGITS = /[:,[]\s*(?:-0|-?\d{16}|-?\d+[.eE][\d.eE+-]+\s*[,\]}])/;
 /** Parses JSON that the server wrote itself, without the checks of parseJson. */
 export function parseStored(text: string): unknown {
   const value: unknown = JSON.parse(text);
-  if (MAY_LOSE_DIGITS.test(text)) attachDigits(text, scan(text, Infinity), value);
+  if (MAY_LOSE_DIGITS.test(text)) attachDigits(text, scan(text, Infinity, Infinity), value);
   return value;
 }
 
