@@ -1,11 +1,25 @@
 // Compiles src/ and boils HL7's package down to the tables in dist/definitions/.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, existsSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, readdirSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
-const at = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
-const node = (script) =>
-  execFileSync(process.execPath, [at(script)], { cwd: at(''), stdio: ['ignore', 2, 2] });
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+// npm prepares a folder that a project links to, and an installed copy is built already.
+if (!existsSync('src')) process.exit(0);
+
+const PAGE = 'dev/console/page';
+const node = (script) => execFileSync(process.execPath, [script], { stdio: ['ignore', 2, 2] });
+
+/** tsc leaves the output of a deleted source behind, and a package would ship it. */
+function removeStaleOutput() {
+  for (const name of readdirSync('dist', { recursive: true })) {
+    const sources = [name, name.replace(/\.(js|js\.map|d\.ts)$/, '.ts')];
+    if (name.startsWith('definitions') || sources.some((each) => existsSync(`src/${each}`)))
+      continue;
+    rmSync(`dist/${name}`, { recursive: true, force: true });
+  }
+}
 
 try {
   node('scripts/definitions/build.js');
@@ -13,4 +27,6 @@ try {
 } catch {
   process.exit(1);
 }
-if (existsSync(at('dist/cli/main.js'))) chmodSync(at('dist/cli/main.js'), 0o755);
+cpSync(`src/${PAGE}`, `dist/${PAGE}`, { recursive: true, filter: (at) => !at.endsWith('.json') });
+removeStaleOutput();
+chmodSync('dist/cli/main.js', 0o755);

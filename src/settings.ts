@@ -46,6 +46,7 @@ export interface ServerSettings {
   port: number;
   host: string;
   workers: number;
+  dev: boolean;
   trustProxy: boolean;
   corsOrigin: readonly string[];
   logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent';
@@ -211,6 +212,7 @@ export const SERVER_SETTINGS: Table<ServerSettings> = {
   port: { form: whole(0, 65_535), initial: 8083, help: 'the port; 0 takes a free one' },
   host: { form: text('address'), initial: '127.0.0.1', help: 'the address to listen on' },
   workers: { form: whole(1, 64), initial: 1, help: 'processes that serve the one store' },
+  dev: { form: onOff, initial: false, help: 'reload hooks on save, and serve the trace console' },
   trustProxy: {
     form: onOff,
     initial: false,

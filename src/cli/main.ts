@@ -5,13 +5,17 @@ import { addBackup } from './backup.js';
 import { addCheck } from './check.js';
 import { addCredentialCommands } from './credentials.js';
 import { addExport } from './export.js';
+import { addHooks } from './hooks.js';
+import { addInit } from './init.js';
 import { addLoad } from './load.js';
 import { USAGE_ERROR } from './options.js';
 import { addReindex } from './reindex.js';
 import { addServe } from './serve.js';
+import { addTestBridge } from './test-bridge.js';
 
 const EXAMPLES = `
 Examples:
+  fhirhook init my-hooks
   fhirhook serve --hooks hooks
   fhirhook load output/fhir
   fhirhook serve --help`;
@@ -23,12 +27,15 @@ const program = new Command('fhirhook')
   .showHelpAfterError('Add --help to see what the command takes.')
   .exitOverride();
 addServe(program);
+addInit(program);
+addHooks(program);
 addLoad(program);
 addExport(program);
 addBackup(program);
 addCheck(program);
 addReindex(program);
 addCredentialCommands(program);
+addTestBridge(program);
 
 try {
   await program.parseAsync();

@@ -1,6 +1,7 @@
 import cluster from 'node:cluster';
 import { once } from 'node:events';
 import type { Command } from 'commander';
+import type { Development } from '../dev/develop.js';
 import type { Log } from '../log.js';
 import {
   REPOSITORY_SETTINGS,
@@ -10,11 +11,13 @@ import {
   type ServerSettings,
 } from '../settings.js';
 import { addSettings, givenSettings, usageError } from './options.js';
+import { counted, printable } from './print.js';
 import { report, supervise } from './workers.js';
 
 const EXAMPLES = `
 Examples:
   fhirhook serve --hooks hooks
+  fhirhook serve --hooks hooks --dev
   fhirhook serve --data /var/lib/fhir --hooks consent.py --hooks audit.ts --port 9000
   FHIR_HOOKS=hooks fhirhook serve --host 0.0.0.0 --auth oauth`;
 
@@ -29,6 +32,8 @@ export function addServe(program: Command): void {
       const options = givenSettings<RepositorySettings>(command, REPOSITORY_SETTINGS);
       const given = givenSettings<ServerSettings>(command, SERVER_SETTINGS);
       const settings = resolveSettings(SERVER_SETTINGS, given);
+      const objection = settings.dev && objectionToDev(settings);
+      if (objection) usageError(command, objection);
       if (!options.auth && !LOOPBACK.test(settings.host)) {
         usageError(
           command,
@@ -38,6 +43,14 @@ export function addServe(program: Command): void {
       return serve(options, settings);
     });
   addSettings(addSettings(command, SERVER_SETTINGS), REPOSITORY_SETTINGS);
+}
+
+function objectionToDev({ host, workers }: ServerSettings): string | undefined {
+  if (!LOOPBACK.test(host)) {
+    return `--dev serves a console that shows patient data and acts as any user, so it listens only on this machine; leave out --host ${host}`;
+  }
+  if (workers === 1) return undefined;
+  return `--dev reloads and traces within one process; leave out --workers ${workers}`;
 }
 
 async function serve(
@@ -67,17 +80,25 @@ async function serveHere(
   // A promise that a hook forgot to await must not take the server down with it.
   process.on('unhandledRejection', (err) => log.error({ err }, 'A promise was rejected unheard'));
   const repository = await openRepository(options);
+  let development: Development | undefined;
   try {
-    const server = await listen(repository, settings);
+    const handlers = (): string => counted(repository.engine.hooks.handlers.length, 'hook handler');
+    if (settings.dev) {
+      const { develop } = await import('../dev/develop.js');
+      development = await develop(repository, ({ problem }) => {
+        if (problem) console.error(`${printable(problem)}\nThe last good hooks are still running`);
+        else announce(`Reloaded ${handlers()}`);
+      });
+    }
+    const server = await listen(repository, settings, development?.addRoutes);
     const stopping = stopSignal();
-    const { length } = repository.engine.hooks.handlers;
-    announce(
-      `fhirhook is serving ${server.url} with ${length} hook handler${length === 1 ? '' : 's'}`,
-    );
+    announce(`fhirhook is serving ${server.url} with ${handlers()}`);
+    if (development) announce(`The console is at ${development.link(server.url)}`);
     await stopping;
     log.info({}, 'Finishing the requests in flight, then stopping');
     await server.close();
   } finally {
+    await development?.close();
     await repository.close();
   }
 }

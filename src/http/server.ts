@@ -12,7 +12,7 @@ import { FHIR_JSON } from './negotiate.js';
 import { asFhirError, fhirPlugin } from './plugin.js';
 import { sendError } from './send.js';
 
-const BASE_PATH = '/fhir/r4';
+export const BASE_PATH = '/fhir/r4';
 
 /** Roomy, because the next link of a POST search carries all of its parameters. */
 const MAX_HEADER_BYTES = 256 * 1024;
@@ -45,6 +45,7 @@ export interface Server {
 export async function listen(
   repository: OpenRepository,
   settings: ServerSettings,
+  addRoutes?: (app: FastifyInstance) => PromiseLike<unknown>,
 ): Promise<Server> {
   const app = createApp(repository, settings);
   if (settings.corsOrigin.length > 0) {
@@ -72,6 +73,7 @@ export async function listen(
     return reply.type(metrics.contentType).send(await metrics.text());
   });
   await app.register(fhirPlugin, { prefix: BASE_PATH, repository });
+  await addRoutes?.(app);
 
   const { host, port } = settings;
   await app.listen({ host, port }).catch((error) => {

@@ -1,0 +1,1 @@
+pytest_plugins = ["fhirhook.pytest_plugin"]
