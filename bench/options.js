@@ -14,7 +14,7 @@ Workloads (--only takes a name or its first words, such as search, hook-py or sc
   everything           Patient/$everything of records that fit _count=1000, 4 clients
   busy-search busy-transaction
                        100 reads a second beside a sorted, counted 1,000-row search,
-                       or beside transactions of 10,000 creates
+                       or beside transactions of 5,000 creates
   startup              from the command to the first read of a filled store
 On lmdb alone:
   hook-ts-read hook-ts-search hook-ts-create hook-py-read hook-py-search hook-py-create

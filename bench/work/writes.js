@@ -10,7 +10,7 @@ const SYSTEM = 'urn:fhirhook:bench';
 const DISTINCT_CREATES = 64 * CLIENTS;
 /** A multiple of the clients, so that no two of them update the same resource. */
 const UPDATED = 8 * CLIENTS;
-const LARGE_TRANSACTION = 10_000;
+const LARGE_TRANSACTION = 5000;
 
 /** @param {import('./reads.js').Scene} scene */
 export async function create(scene) {
