@@ -27,6 +27,8 @@ export async function openDatabase(directory) {
       const client = new pg.Client(url);
       await client.connect();
       try {
+        const tables = await client.query('SELECT FROM pg_stat_user_tables');
+        if (tables.rowCount === 0) throw new Error('The server stored nothing in PostgreSQL');
         await client.query('VACUUM ANALYZE');
         await client.query('CHECKPOINT');
         const { rows } = await client.query('SELECT pg_database_size(current_database()) AS size');
