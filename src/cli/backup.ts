@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { withLmdbStore } from './existing-store.js';
+import { SetupError } from '../setup-error.js';
+import { settingsOfExistingStore, withLmdbStore } from './existing-store.js';
 import { addStoreSettings } from './store.js';
 
 const EXAMPLES = `
@@ -13,11 +14,11 @@ export function addBackup(program: Command): void {
     .description('copy the store as it is now, also while a server runs on it')
     .argument('<dir>', 'a new or empty folder')
     .addHelpText('after', EXAMPLES)
-    .action((directory: string) =>
-      withLmdbStore(command, async (store) => {
-        await store.backup(directory);
-        console.log(`Backed up to ${directory}. To restore, give that folder as --data.`);
-      }),
-    );
+    .action(async (directory: string) => {
+      const { data, store } = settingsOfExistingStore(command);
+      if (store) throw new SetupError('backup is for an LMDB store; for PostgreSQL use pg_dump');
+      await withLmdbStore(data, (source) => source.backup(directory));
+      console.log(`Backed up to ${directory}. To restore, give that folder as --data.`);
+    });
   addStoreSettings(command);
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { LmdbStore } from '../store/lmdb/lmdb-store.js';
-import { withLmdbStore } from './existing-store.js';
+import type { MaintainedStore } from '../store/store.js';
+import { withExistingStore } from './existing-store.js';
 import { counted, printable } from './print.js';
 import { addStoreSettings } from './store.js';
 
@@ -15,11 +15,11 @@ export function addCheck(program: Command): void {
     .command('check')
     .description('verify the indexes against the stored resources')
     .addHelpText('after', EXAMPLES)
-    .action(() => withLmdbStore(command, check));
+    .action(() => withExistingStore(command, check));
   addStoreSettings(command);
 }
 
-async function check(store: LmdbStore): Promise<void> {
+async function check(store: MaintainedStore): Promise<void> {
   const { createLog } = await import('../log.js');
   const { LiveCatalog } = await import('../repository/live-catalog.js');
   const { resourceOf } = await import('../repository/records.js');

@@ -6,6 +6,7 @@ import { REPOSITORY_SETTINGS, type RepositorySettings, resolveSettings } from '.
 import { SetupError } from '../setup-error.js';
 import { DATA_FILE } from '../store/lmdb/data-file.js';
 import type { LmdbStore } from '../store/lmdb/lmdb-store.js';
+import type { MaintainedStore } from '../store/store.js';
 import { givenSettings } from './options.js';
 
 export function hasStore({ data, store }: RepositorySettings): boolean {
@@ -19,14 +20,21 @@ export function settingsOfExistingStore(command: Command): RepositorySettings {
   throw new SetupError(`There is no store in ${settings.data}; name its folder with --data`);
 }
 
-export async function withLmdbStore(
+export async function withExistingStore(
   command: Command,
-  work: (store: LmdbStore) => Promise<void>,
+  work: (store: MaintainedStore) => Promise<void>,
 ): Promise<void> {
   const { data, store: url } = settingsOfExistingStore(command);
-  if (url) {
-    throw new SetupError(`${command.name()} is for an LMDB store; use PostgreSQL's own tools`);
-  }
+  if (url === undefined) return withLmdbStore(data, work);
+  const { openPostgresStore } = await import('../store/postgres/postgres-store.js');
+  const store = await openPostgresStore(url, { create: false });
+  await work(store).finally(() => store.close());
+}
+
+export async function withLmdbStore(
+  data: string,
+  work: (store: LmdbStore) => Promise<void>,
+): Promise<void> {
   const { openLmdbStore } = await import('../store/lmdb/lmdb-store.js');
   const store = await openLmdbStore(data);
   await work(store).finally(() => store.close());

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { FolderExport } from '../bulk/export/folder.js';
 import { REPOSITORY_SETTINGS, type RepositorySettings } from '../settings.js';
-import { settingsOfExistingStore } from './existing-store.js';
+import { settingsOfExistingStore, withExistingStore } from './existing-store.js';
 import { INTERRUPTED, interruption } from './interruption.js';
 import { addSettings, usageError } from './options.js';
 import { printable, table } from './print.js';
@@ -50,6 +50,8 @@ async function run(
   const { exportToFolder } = await import('../bulk/export/folder.js');
   const { causeOf } = await import('../bulk/load/target.js');
   const { openRepository } = await import('../create-repository.js');
+  // Opening a repository would make an empty store in a database that has none.
+  if (settings.store) await withExistingStore(command, async () => {});
   const signal = interruption();
   let result: FolderExport | Error | undefined;
   const operation = exportToFolder({ directory, gzip, signal }, (outcome) => {

@@ -8,6 +8,7 @@ import { addExport } from './export.js';
 import { addHooks } from './hooks.js';
 import { addInit } from './init.js';
 import { addLoad } from './load.js';
+import { addMigrate } from './migrate.js';
 import { USAGE_ERROR } from './options.js';
 import { addReindex } from './reindex.js';
 import { addServe } from './serve.js';
@@ -34,6 +35,7 @@ addExport(program);
 addBackup(program);
 addCheck(program);
 addReindex(program);
+addMigrate(program);
 addCredentialCommands(program);
 addTestBridge(program);
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { LmdbStore } from '../store/lmdb/lmdb-store.js';
-import { withLmdbStore } from './existing-store.js';
+import type { MaintainedStore } from '../store/store.js';
+import { withExistingStore } from './existing-store.js';
 import { counted } from './print.js';
 import { addStoreSettings } from './store.js';
 
@@ -13,11 +13,11 @@ export function addReindex(program: Command): void {
     .command('reindex')
     .description('rebuild the indexes from the stored resources, also while a server runs')
     .addHelpText('after', EXAMPLES)
-    .action(() => withLmdbStore(command, reindex));
+    .action(() => withExistingStore(command, reindex));
   addStoreSettings(command);
 }
 
-async function reindex(store: LmdbStore): Promise<void> {
+async function reindex(store: MaintainedStore): Promise<void> {
   const { resourceTypes } = await import('../fhir/definitions.js');
   const { createLog } = await import('../log.js');
   const { LiveCatalog } = await import('../repository/live-catalog.js');

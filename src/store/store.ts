@@ -133,3 +133,13 @@ export interface Store {
   /** Waits for commits in flight. */
   close(): Promise<void>;
 }
+
+export type TermsOf = (resource: StoredResource) => readonly string[];
+
+/** What `fhirhook check` and `fhirhook reindex` need. Both can run beside a server. */
+export interface MaintainedStore extends Store {
+  /** Yields a sentence for each disagreement within one snapshot of the store. */
+  check(termsOf: TermsOf): AsyncIterable<string>;
+  /** Adds missing index keys and removes stray ones, going by the terms that are stored. */
+  rebuildKeys(): Promise<void>;
+}

@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
-import { openLmdbStore } from '#dist/store/lmdb/lmdb-store.js';
+import { openStore } from '#dist/store/open-store.js';
 import { bundleOf, entry, messageOf } from '../support/client.js';
 import { openTestRepository } from '../support/repository.js';
 import { patient, times } from '../support/resources.js';
+import { storeOf } from '../support/store.js';
 
 const parameter = (more = {}) => ({
   resourceType: 'SearchParameter',
@@ -81,7 +82,7 @@ test('terms of another index version are rebuilt when the store opens', async ()
   const first = await openTestRepository();
   const { id } = await first.save(eyed('blue'));
   await first.close();
-  const store = await openLmdbStore(first.data);
+  const store = await openStore(storeOf(first.data));
   await store.reindex([{ type: 'Patient', id, version: 1, terms: [] }]);
   await store.commit(
     { writes: [], globals: [{ kind: 'set', key: ['system', 'indexVersion'], value: '0' }] },

@@ -5,6 +5,7 @@ import { createRepository } from 'fhirhook';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { exampleResources, syntheaResources } from '../support/search-data.js';
 import { queriesOver } from '../support/search-queries.js';
+import { storeOf } from '../support/store.js';
 
 const SEED = Number(process.env.FHIR_TEST_SEED ?? 1);
 const KINDS = `string string:exact string:contains token token:not token:text token:of-type date
@@ -34,7 +35,7 @@ describe.each([
 
     beforeAll(async () => {
       folder = mkdtempSync(join(tmpdir(), 'fhirhook-differential-'));
-      repository = await createRepository({ data: folder });
+      repository = await createRepository(storeOf(folder));
       for (const body of given) {
         const path = `${body.resourceType}/${body.id}`;
         const { status, json } = await repository.dispatch({ method: 'PUT', path, body });

@@ -5,7 +5,8 @@ import { afterAll, beforeAll } from 'vitest';
 import { Catalog } from '#dist/search/catalog.js';
 import { parseCriteria } from '#dist/search/parse.js';
 import { parseResults } from '#dist/search/results.js';
-import { openLmdbStore } from '#dist/store/lmdb/lmdb-store.js';
+import { openStore } from '#dist/store/open-store.js';
+import { storeOf } from '../support/store.js';
 
 export const BASE = 'https://here.example/fhir';
 export const OPTIONS = { lenient: false, bases: [BASE], timezone: 'UTC', maxChainDepth: 4 };
@@ -32,7 +33,7 @@ export function stored(all, catalog = new Catalog()) {
   let store;
   beforeAll(async () => {
     folder = mkdtempSync(join(tmpdir(), 'fhirhook-search-'));
-    store = await openLmdbStore(folder);
+    store = await openStore(storeOf(folder));
     const writes = all.map((resource) => ({
       type: resource.resourceType,
       id: resource.id,

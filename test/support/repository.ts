@@ -1,6 +1,7 @@
 import { createRepository } from 'fhirhook';
 import { clientOf } from './client.js';
 import { atEnd, folder, modules } from './files.js';
+import { storeOf } from './store.js';
 
 /**
  * A real repository on a new store, closed when the test file ends. `sources` holds hook modules
@@ -12,7 +13,7 @@ export async function openTestRepository({ sources, ...options }: any = {}) {
   const log = { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
   const data = options.data ?? folder();
   const hooks = [...(options.hooks ?? []), ...(sources ? [modules(sources)] : [])];
-  const repository = await createRepository({ log, ...options, data, hooks });
+  const repository = await createRepository({ log, ...storeOf(data), ...options, hooks });
   atEnd(repository.close);
   const client = clientOf(async (method, path, body, headers) => {
     const response = await repository.dispatch({ method, path, body, headers });

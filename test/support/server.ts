@@ -3,12 +3,20 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { clientOf } from './client.js';
 import { atEnd, folder, modules } from './files.js';
+import { storeOf } from './store.js';
 
 export const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
+/** `migrate` is the one command that reads the folder itself, whatever the store under test. */
+function storeFlags(args) {
+  const at = args.indexOf('--data');
+  const store = at >= 0 && args[0] !== 'migrate' && storeOf(args[at + 1]).store;
+  return store && !args.includes('--store') ? ['--store', store] : [];
+}
+
 /** Starts the command. `ended` resolves with its exit code and output. */
 export function spawnCli(args, { env, input, ...options }: any = {}) {
-  const child = spawn(process.execPath, [CLI, ...args], {
+  const child = spawn(process.execPath, [CLI, ...args, ...storeFlags(args)], {
     env: { ...process.env, ...env },
     ...options,
   });

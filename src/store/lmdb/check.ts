@@ -1,5 +1,5 @@
 /* Verifies each global against the others. Messages name resources, and never their values. */
-import type { StoredResource } from '../store.js';
+import type { StoredResource, TermsOf } from '../store.js';
 import { type Bytes, TYPE_WIDTH } from './bytes.js';
 import type { GlobalName } from './environment.js';
 import { type Entry, readEntry } from './globals/current.js';
@@ -9,8 +9,6 @@ import { findVersion, logKey, readRecord, stampOfLogKey } from './globals/log.js
 import { countOf, isMultiValued, listTypes, readCounter } from './globals/meta.js';
 import { ALL_KEYS, under } from './span.js';
 import type { Transaction } from './transaction.js';
-
-export type TermsOf = (resource: StoredResource) => readonly string[];
 
 type Faults = Generator<string, void>;
 type CheckKey = (name: string, type: Bytes, key: Bytes) => Faults;

@@ -1,4 +1,6 @@
 /* A cursor is a log key without its type, in hex: serials are unique, so it orders all types. */
+
+import { misfit } from '../paging.js';
 import type { HistoryEntry, HistoryQuery } from '../store.js';
 import { type Bytes, fromHex, TYPE_WIDTH, toHex } from './bytes.js';
 import { readLatest, type Stamp } from './globals/ids.js';
@@ -11,7 +13,6 @@ import {
   stampOfLogKey,
 } from './globals/log.js';
 import { findType, listTypes } from './globals/meta.js';
-import { misfit } from './search/page.js';
 import type { Span } from './span.js';
 import type { Task } from './task.js';
 import type { Transaction } from './transaction.js';

@@ -2,6 +2,9 @@ import { resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { unavailable } from '../../fhir/outcome.js';
 import type { Predicate, Query } from '../../search/query.js';
+import { checkWrite } from '../check-write.js';
+import type { Dump } from '../dump.js';
+import { nodeKey } from '../global-key.js';
 import type {
   Changes,
   ChildRange,
@@ -9,27 +12,29 @@ import type {
   GlobalKey,
   HistoryEntry,
   HistoryQuery,
+  MaintainedStore,
   Match,
   Precondition,
   Reindexed,
-  Store,
   StoredVersion,
+  TermsOf,
   Write,
 } from '../store.js';
 import { backUp } from './backup.js';
 import type { Bytes } from './bytes.js';
-import { Checker, type TermsOf } from './check.js';
+import { Checker } from './check.js';
 import { prepareFolder } from './data-file.js';
+import { withDump } from './dump.js';
 import { type Environment, openEnvironment } from './environment.js';
 import { readLatest } from './globals/ids.js';
 import { findVersion, readRecord } from './globals/log.js';
 import { findType } from './globals/meta.js';
-import { nodeKey, readChildren, readNode } from './globals/named.js';
+import { readChildren, readNode } from './globals/named.js';
 import { history } from './history.js';
 import { count, search } from './search/search.js';
 import { runInSlices, type Task } from './task.js';
 import { Transaction } from './transaction.js';
-import { checkWrite, type Job, type Outcome } from './write/messages.js';
+import type { Job, Outcome } from './write/messages.js';
 import { Writer } from './write/writer.js';
 
 const CHECKS_BETWEEN_PAUSES = 200;
@@ -41,7 +46,7 @@ export async function openLmdbStore(directory: string): Promise<LmdbStore> {
   return new LmdbStore(openEnvironment(path), new Writer(path));
 }
 
-export class LmdbStore implements Store {
+export class LmdbStore implements MaintainedStore {
   readonly #environment: Environment;
   readonly #writer: Writer;
   /** What must end before the environment can be closed. */
@@ -144,6 +149,12 @@ export class LmdbStore implements Store {
   async backup(directory: string): Promise<void> {
     this.#assertOpen();
     await this.#track(backUp(this.#environment.root, resolve(directory)));
+  }
+
+  /** Lends out the whole store as it is now. */
+  async dump<T>(use: (dump: Dump) => Promise<T>): Promise<T> {
+    this.#assertOpen();
+    return this.#track(withDump(this.#environment, use));
   }
 
   close(): Promise<void> {

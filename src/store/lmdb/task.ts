@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { Invalid } from '../../fhir/outcome.js';
+import { tooCostly } from '../paging.js';
 import type { Transaction } from './transaction.js';
 
 /** Work that may be long. It yields wherever it can be paused or dropped. */
@@ -43,12 +43,6 @@ export function runToEnd<T>(task: Task<T>): T {
     const step = task.next();
     if (step.done) return step.value;
   }
-}
-
-function tooCostly(): Invalid {
-  return new Invalid('The search ran past the search time limit. Narrow it and try again', {
-    code: 'too-costly',
-  });
 }
 
 /** One way to a result. It may give up, by returning undefined, if another way is sure to finish. */

@@ -5,6 +5,8 @@
  *
  * A serial is a resource's internal id. Serials count up from 1 across all types.
  */
+
+import { MAX_NAME_LENGTH } from '../../check-write.js';
 import {
   type Bytes,
   decodeText,
@@ -17,7 +19,6 @@ import {
   VERSION_WIDTH,
 } from '../bytes.js';
 import type { Transaction } from '../transaction.js';
-import { MAX_NAME_LENGTH } from './meta.js';
 
 /** Says which version of which resource, and so where it is in the log. */
 export interface Stamp {

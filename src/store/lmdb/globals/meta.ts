@@ -8,6 +8,7 @@
  *     "N" type(2)           = the number of current resources (6)
  *     "M" type(2) index(5)  = empty; set once a resource has had two keys in that index
  */
+import { MAX_NAME_LENGTH } from '../../check-write.js';
 import {
   type Bytes,
   decodeText,
@@ -20,9 +21,6 @@ import { under } from '../span.js';
 import type { Transaction } from '../transaction.js';
 
 const COUNTER_WIDTH = 6;
-
-/** The most bytes in a type's name or a resource's id. */
-export const MAX_NAME_LENGTH = 255;
 
 export type Counter = 'clock' | 'serial' | `N${Bytes}`;
 

@@ -1,12 +1,13 @@
 import type { SortKey } from '../../../search/query.js';
 import { isKeyed } from '../../../search/term.js';
+import { MAX_NAME_LENGTH } from '../../check-write.js';
 import { type Bytes, encodeText, SERIAL_WIDTH, VERSION_WIDTH } from '../bytes.js';
 import type { GlobalName } from '../environment.js';
 import { type Entry, readEntry, readEntryById } from '../globals/current.js';
 import { idKey, idOfKey, serialOfKey } from '../globals/ids.js';
 import { isCut, valuePrefix } from '../globals/index-keys.js';
 import { logPrefix, logSpan, stampOfLogKey } from '../globals/log.js';
-import { isMultiValued, MAX_NAME_LENGTH } from '../globals/meta.js';
+import { isMultiValued } from '../globals/meta.js';
 import { ALL_KEYS, intersection, type Span, under } from '../span.js';
 import { drivingRanges, type Range } from './ranges.js';
 import type { Selection } from './selection.js';

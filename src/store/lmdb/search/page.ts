@@ -1,7 +1,6 @@
-import { Invalid } from '../../../fhir/outcome.js';
-import { comparePositions, compareStrings, sortKeys } from '../../../search/order.js';
+import { comparePositions, sortKeys } from '../../../search/order.js';
 import type { Position, SortKey } from '../../../search/query.js';
-import { SERIAL_WIDTH } from '../bytes.js';
+import { tieOf } from '../../paging.js';
 import type { Entry } from '../globals/current.js';
 import type { Task } from '../task.js';
 import type { Route } from './selection.js';
@@ -15,29 +14,6 @@ export interface PageRequest {
   readonly sort: readonly SortKey[];
   readonly limit: number;
   readonly after?: Position;
-}
-
-const SERIAL_LIMIT = 2 ** (8 * SERIAL_WIDTH);
-
-export function tieOf(serial: number): string {
-  return serial.toString(16).padStart(2 * SERIAL_WIDTH, '0');
-}
-
-/** The first serial whose tie comes after this one, which may be any string. */
-export function serialAfter(tie: string): number {
-  let low = 0;
-  for (let high = SERIAL_LIMIT - 1; low < high; ) {
-    const middle = Math.floor((low + high) / 2);
-    if (compareStrings(tieOf(middle), tie) > 0) high = middle;
-    else low = middle + 1;
-  }
-  return low;
-}
-
-export function misfit(): Invalid {
-  return new Invalid(
-    'The paging position does not belong to this query. Start from its first page',
-  );
 }
 
 /** The page that a route's matches make, which takes following it to its end. */

@@ -1,4 +1,5 @@
-import type { Position, Predicate, Query, SortKey } from '../../../search/query.js';
+import type { Predicate, Query } from '../../../search/query.js';
+import { fits, misfit } from '../../paging.js';
 import type { Match, StoredResource } from '../../store.js';
 import { readRecord } from '../globals/log.js';
 import { countOf, findType, readCounter } from '../globals/meta.js';
@@ -6,7 +7,7 @@ import { race, type Task } from '../task.js';
 import type { Transaction } from '../transaction.js';
 import { findCandidates, keysDecide } from './candidates.js';
 import { select } from './joins.js';
-import { type Hit, misfit } from './page.js';
+import type { Hit } from './page.js';
 import { clausesOf } from './ranges.js';
 import type { Selection } from './selection.js';
 import { findSorted } from './sorted.js';
@@ -30,16 +31,6 @@ export function* findHits(txn: Transaction, query: Query): Task<Hit[]> {
   if (type === undefined || query.limit < 1) return [];
   const find = query.sort.length > 0 ? findSorted : findUnsorted;
   return yield* select(txn, query.type, type, query.where, (selection) => find(selection, query));
-}
-
-/** Positions come back from clients, so nothing about one is taken on trust. */
-function fits(sort: readonly SortKey[], { keys, tie }: Position): boolean {
-  if (typeof tie !== 'string' || !Array.isArray(keys) || keys.length !== sort.length) return false;
-  return sort.every(({ by }, i) => {
-    const value: unknown = keys[i];
-    if (typeof value !== 'string') return value === null && by === 'term';
-    return by === 'updated' ? new Date(value).toJSON() === value : !value.includes('\x00');
-  });
 }
 
 export function* count(txn: Transaction, typeName: string, where: Predicate): Task<number> {

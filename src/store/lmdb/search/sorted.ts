@@ -3,13 +3,14 @@
  * suits a selective search, and walk the sort key's own index, which suits a broad one.
  */
 import type { SortKey } from '../../../search/query.js';
+import { serialAfter } from '../../paging.js';
 import { type Bytes, encodeUint, SERIAL_WIDTH } from '../bytes.js';
 import { ALL_KEYS, intersection, type Span, under } from '../span.js';
 import { race, type Task } from '../task.js';
 import type { Transaction } from '../transaction.js';
 import { findCandidates } from './candidates.js';
 import { confine, type Ordering, orderingsOf } from './orderings.js';
-import { firstOf, type Hit, Page, type PageRequest, serialAfter } from './page.js';
+import { firstOf, type Hit, Page, type PageRequest } from './page.js';
 import type { Range } from './ranges.js';
 import type { Selection } from './selection.js';
 

@@ -6,10 +6,11 @@
  *     r<which range>k<key in hex>      the order of a range's keys
  */
 import type { Query } from '../../../search/query.js';
+import { misfit, serialAfter } from '../../paging.js';
 import { type Bytes, fromHex, toHex } from '../bytes.js';
 import { type Plan, race, type Task } from '../task.js';
 import { findCandidates } from './candidates.js';
-import { firstOf, type Hit, misfit, Page, type PageRequest, serialAfter } from './page.js';
+import { firstOf, type Hit, Page, type PageRequest } from './page.js';
 import { drivingRanges, type Range } from './ranges.js';
 import { type Selection, WEIGHT, weightOf } from './selection.js';
 import type { Seek } from './serials.js';

@@ -1,14 +1,9 @@
 /* What crosses between a store and its writer thread. */
-import { Invalid, quote } from '../../../fhir/outcome.js';
 import type { Predicate } from '../../../search/query.js';
 import type { Reindexed, Write } from '../../store.js';
-import { type Bytes, encodeText } from '../bytes.js';
+import type { Bytes } from '../bytes.js';
 import { packTerms } from '../globals/current.js';
 import { flagsOf } from '../globals/log.js';
-import { MAX_NAME_LENGTH } from '../globals/meta.js';
-
-export const INSTANT_LENGTH = 24;
-const MAX_VERSION = 2 ** 32 - 1;
 
 export type Condition =
   | { readonly type: string; readonly where: Predicate; readonly ids: readonly string[] }
@@ -59,21 +54,6 @@ export interface UnpackedWrite {
   /** Packed, and left in the parcel so that a large commit takes little heap. */
   readonly terms: Buffer;
   readonly json: Buffer;
-}
-
-/** Refuses what the format cannot hold, before it shares a transaction with other commits. */
-export function checkWrite({ type, id, version, bytes, stampOffset }: Write): void {
-  for (const name of [type, id]) {
-    if (encodeText(name).length > MAX_NAME_LENGTH || name.includes('\x00')) {
-      throw new Invalid(`${quote(name)} cannot be stored as a type or an id`);
-    }
-  }
-  if (!Number.isInteger(version) || version < 1 || version > MAX_VERSION) {
-    throw new Invalid(`${version} cannot be stored as a version`);
-  }
-  if (bytes && !(stampOffset >= 0 && stampOffset + INSTANT_LENGTH <= bytes.length)) {
-    throw new RangeError(`The stamp offset of a ${type} is outside its JSON`);
-  }
 }
 
 export class ParcelBuilder {
