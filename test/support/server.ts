@@ -70,7 +70,7 @@ export function httpClient(url, sharedHeaders = {}) {
     });
     const bytes = Buffer.from(await response.arrayBuffer());
     const text = bytes.toString();
-    const isJson = text && /json/.test(response.headers.get('content-type'));
+    const isJson = text && /\bjson/.test(response.headers.get('content-type'));
     const json = isJson ? JSON.parse(text) : undefined;
     return {
       status: response.status,

@@ -5,7 +5,10 @@ import { VERSION_COLUMNS, type VersionRow } from '../versions.js';
 import { lookUp, type Row } from './filter.js';
 import type { Sized, Sizes } from './sizes.js';
 import { candidates, type Source, soleKey } from './sources.js';
-import { all, exists, type Statement } from './statement.js';
+import { all, exists, inSet, type Statement } from './statement.js';
+
+/** How many keys can go into a hash table in the time that it takes to look one up. */
+export const KEYS_FOR_A_LOOKUP = 6;
 
 export interface Selection {
   readonly session: Session;
@@ -35,8 +38,8 @@ export function load<Extra>(
 }
 
 /** Holds if the candidate `k` has the key of each other clause: a cheaper test than its terms. */
-export function sieve(sql: Statement, others: readonly Sized[]): string {
-  const keys = others.flatMap(({ source }) => soleKey(source) ?? []);
+export function sieve(sql: Statement, others: readonly Source[]): string {
+  const keys = others.flatMap((source) => soleKey(source) ?? []);
   return all(
     keys.map(({ tag, values }) =>
       exists(
@@ -47,17 +50,33 @@ export function sieve(sql: Statement, others: readonly Sized[]): string {
   );
 }
 
-/** A FROM and WHERE for the matches `r` among the candidates `k`, from the serial `first` on. */
+interface Plan {
+  readonly ranked: readonly [Sized, ...Sized[]];
+  /** By default the smallest. */
+  readonly source?: Source;
+  /** The least serial. */
+  readonly first?: number;
+}
+
+/** A FROM and WHERE for the matches `r` among the candidates `k`. */
 export function matchesAmong(
   sql: Statement,
   selection: Selection,
-  { source, others, first = 0 }: { source: Source; others: readonly Sized[]; first?: number },
+  { ranked, source = ranked[0].source, first = 0 }: Plan,
   columns?: (row: Row) => readonly string[],
 ): string {
+  const hashable = Math.min(selection.sizes.bounds.few, KEYS_FOR_A_LOOKUP * ranked[0].size);
+  const tests = ranked
+    .filter((other) => other.source !== source)
+    .map((other) =>
+      other.size < hashable
+        ? inSet('k.serial', `ARRAY(${candidates(sql, other.source)})`)
+        : sieve(sql, [other.source]),
+    );
   return `
     FROM (
       SELECT ${soleKey(source) ? '' : 'DISTINCT'} serial FROM (${candidates(sql, source)}) found
       WHERE serial >= ${sql.number(first)} ORDER BY serial OFFSET 0
     ) k, LATERAL ${lookUp(sql, 'k.serial', selection, columns)} r
-    WHERE ${sieve(sql, others)}`;
+    WHERE ${all(tests)}`;
 }

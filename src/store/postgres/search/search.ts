@@ -37,11 +37,11 @@ export async function count(
     matches = `FROM (${candidates(sql, everything(type))}) found`;
   } else {
     const sources = sourcesOf(type, where);
-    const [{ source }, ...others]: [Sized, ...Sized[]] =
+    const ranked: [Sized, ...Sized[]] =
       sources.length > 1
         ? await sizes.rank(session, sources)
         : [{ source: sources[0] as Source, size: 0 }];
-    matches = matchesAmong(sql, { session, sizes, type, where }, { source, others });
+    matches = matchesAmong(sql, { session, sizes, type, where }, { ranked });
   }
   const [row] = await sql.run<{ total: number }>(session, `SELECT count(*) AS total ${matches}`);
   return row?.total ?? 0;

@@ -11,7 +11,7 @@ import { type Bytes, decodeText } from '../../text.js';
 import { BY_TIME, KEY_LENGTH, TIME_LENGTH, tagOf, timeKey } from '../keys.js';
 import { nameOf, PAST_TEXT, toBytes } from '../resources.js';
 import { fieldOf, inIndexes, lookUp, type Row, termsOf } from './filter.js';
-import { type Hit, load, matchesAmong, type Selection, sieve } from './page.js';
+import { type Hit, KEYS_FOR_A_LOOKUP, load, matchesAmong, type Selection, sieve } from './page.js';
 import type { Sized } from './sizes.js';
 import { candidates, sourcesOf } from './sources.js';
 import { any, inSet, Statement } from './statement.js';
@@ -21,6 +21,13 @@ import { type Found, inSerialOrder } from './unsorted.js';
 const KEYS_FOR_A_MATCH = 40;
 
 type SortedHit = Hit & Readonly<Record<`key${number}`, Bytes | null>>;
+
+interface Attempt {
+  /** The most keys to pass over. */
+  readonly budget?: number;
+  /** Whether to gather the candidates first, so that passing over a key takes no look-up. */
+  readonly hashed?: boolean;
+}
 
 interface Request extends Selection {
   readonly sort: readonly SortKey[];
@@ -53,14 +60,25 @@ async function inOrder(request: Request): Promise<Found[]> {
   if (isSmall || indexes.length === 0 || !indexes.every(isKeyed)) return sortAll(request);
   if (after?.keys[0] === null) return withNoValue(request, indexes);
   if (size >= request.sizes.bounds.many) {
-    const found = await walk(request, indexes, undefined);
+    const found = await walk(request, indexes, {});
     if (found.length === limit || first.by !== 'term') return found;
     const rest = { ...request, limit: limit - found.length, after: undefined };
     return [...found, ...(await withNoValue(rest, indexes))];
   }
   // Walks of several indexes that were cut short at different values cannot be merged.
-  const found = indexes.length === 1 ? await walk(request, indexes, KEYS_FOR_A_MATCH * size) : [];
-  return found.length === limit ? found : sortAll(request);
+  for (const attempt of indexes.length === 1 ? attemptsFor(request) : []) {
+    const found = await walk(request, indexes, attempt);
+    if (found.length === limit) return found;
+  }
+  return sortAll(request);
+}
+
+/** Each costs at most about what the next one takes to start. */
+function attemptsFor({ ranked: [{ size }], sizes }: Request): Attempt[] {
+  const hashed = { budget: KEYS_FOR_A_MATCH * size, hashed: true };
+  return size < sizes.bounds.few
+    ? [hashed]
+    : [{ budget: Math.ceil(size / KEYS_FOR_A_LOOKUP) }, hashed];
 }
 
 /** The matches that lack the first sort key, which come last and in the order of the others. */
@@ -79,27 +97,26 @@ async function withNoValue(request: Request, indexes: readonly string[]): Promis
 }
 
 function sortAll(request: Request): Promise<Found[]> {
-  const [{ source }, ...others] = request.ranked;
   const sql = new Statement();
-  const matches = matchesAmong(sql, request, { source, others }, (row) =>
-    keysOf(sql, row, request),
-  );
+  const matches = matchesAmong(sql, request, request, (row) => keysOf(sql, row, request));
   return firstOf(request, sql, `SELECT r.* ${matches} AND ${isPast(sql, request)}`);
 }
 
-/** `budget` is the most keys to pass over. */
-function walk(request: Request, indexes: readonly string[], budget?: number): Promise<Found[]> {
+function walk(
+  request: Request,
+  indexes: readonly string[],
+  { budget, hashed }: Attempt,
+): Promise<Found[]> {
   const { ranked, sort, limit } = request;
   const { by, descending } = sort[0] as SortKey;
   const direction = descending ? 'DESC' : 'ASC';
   const sql = new Statement();
   const [from, to] = boundsOf(request).map((bound) => sql.text(bound));
-  const tables =
-    budget === undefined
-      ? []
-      : [`chosen AS (SELECT ARRAY(${candidates(sql, ranked[0].source)}) AS serials)`];
-  const mayMatch =
-    budget === undefined ? sieve(sql, ranked) : inSet('k.serial', '(SELECT serials FROM chosen)');
+  const sources = ranked.map(({ source }) => source);
+  const tables = hashed
+    ? [`chosen AS (SELECT ARRAY(${candidates(sql, ranked[0].source)}) AS serials)`]
+    : [];
+  const mayMatch = hashed ? inSet('k.serial', '(SELECT serials FROM chosen)') : sieve(sql, sources);
   const isOwnKey = by === 'term' ? `k.value = left(r.key0, ${KEY_LENGTH})` : 'true';
   const match = `LATERAL ${lookUp(sql, 'k.serial', request, (row) => keysOf(sql, row, request))} r
     WHERE ${mayMatch} AND ${isOwnKey} AND ${isPast(sql, request)}`;

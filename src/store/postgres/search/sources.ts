@@ -109,7 +109,8 @@ export function candidates(sql: Statement, source: Source): string {
 
 function candidatesOfPart(sql: Statement, part: Part): string {
   if (part.kind === 'names') {
-    return `SELECT serial FROM resources WHERE name = ANY (${sql.texts(part.names)})`;
+    return `SELECT found.serial FROM unnest(${sql.texts(part.names)}) AS listed (wanted),
+      LATERAL (SELECT serial FROM resources WHERE name = wanted OFFSET 0) found`;
   }
   if (part.kind === 'join') return joined(sql, part);
   const keys = `SELECT serial FROM keys WHERE tag = ${sql.number(part.tag)}`;

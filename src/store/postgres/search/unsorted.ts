@@ -84,9 +84,8 @@ export function inSerialOrder(
     ranked[0].size < selection.sizes.bounds.many
       ? ranked[0].source
       : (inOrder() ?? everything(selection.type));
-  const others = ranked.filter((other) => other.source !== source);
   const sql = new Statement();
-  const page = `SELECT k.serial, r.version ${matchesAmong(sql, selection, { source, others, first })}
+  const page = `SELECT k.serial, r.version ${matchesAmong(sql, selection, { source, ranked, first })}
     ORDER BY k.serial LIMIT ${sql.number(limit)}`;
   return load(selection, sql, page, 'serial');
 }
@@ -98,7 +97,7 @@ async function walk(
   limit: number,
   mark: Mark,
 ): Promise<Found[]> {
-  const others = sources.flatMap((other) => (other === source ? [] : [{ source: other, size: 0 }]));
+  const others = sources.filter((other) => other !== source);
   const found: Found[] = [];
   for (let part = mark.part; part < source.length && found.length < limit; part++) {
     const after = part === mark.part ? mark : { part, serial: 0, value: '' };
@@ -116,31 +115,32 @@ function walkPart(
   sql: Statement,
   selection: Selection,
   source: Walkable,
-  others: readonly Sized[],
+  others: readonly Source[],
   after: Mark,
   limit: number,
 ): string {
   const part = source[after.part] as Listed | Range;
   const most = sql.number(limit);
   const isFirst = (row: Row) => [`${isFirstKey(sql, row, source, after.part)} AS is_first`];
-  const page = (keys: string) => `
-    SELECT k.value, k.serial, r.version FROM (
+  const page = (keys: string, order: string) => `
+    SELECT k.*, r.version FROM (
       SELECT value, serial FROM keys WHERE tag = ${sql.number(part.tag)} AND ${keys}
-      ORDER BY value, serial OFFSET 0
+      ORDER BY ${order} OFFSET 0
     ) k, LATERAL ${lookUp(sql, 'k.serial', selection, isFirst)} r
-    WHERE ${sieve(sql, others)} AND r.is_first ORDER BY k.value, k.serial LIMIT ${most}`;
+    WHERE ${sieve(sql, others)} AND r.is_first ORDER BY ${order} LIMIT ${most}`;
   const last = after.value.replaceAll('\x00', '\x01');
   if (part.kind === 'range') {
     const [value, serial] = last < part.from ? [part.from, 0] : [last, after.serial];
     return page(
       `(value, serial) > (${sql.text(value)}, ${sql.number(serial)}) AND value < ${sql.text(part.to)}`,
+      'value, serial',
     );
   }
   const values = sql.texts(part.values.filter((value) => value >= last));
   const resume = `CASE WHEN wanted = ${sql.text(last)} THEN ${sql.number(after.serial)} ELSE 0 END`;
   return `
     SELECT hits.* FROM unnest(${values}) WITH ORDINALITY AS listed (wanted, n),
-      LATERAL (${page(`value = wanted AND serial > ${resume}`)}) hits
+      LATERAL (${page(`value = wanted AND serial > ${resume}`, 'serial')}) hits
     ORDER BY n, hits.serial LIMIT ${most}`;
 }
 
