@@ -1,6 +1,7 @@
 import { stringifyJson } from '../../fhir/json.js';
 import { Invalid } from '../../fhir/outcome.js';
-import { isResource } from '../../fhir/resource.js';
+import { isResource, type Resource } from '../../fhir/resource.js';
+import type { Catalog } from '../../search/catalog.js';
 import type { Write } from '../../store/store.js';
 import { Body } from '../body.js';
 import type { Call, Finish } from '../call.js';
@@ -115,7 +116,7 @@ class Transaction {
     if (plan.change) {
       this.#claim(entry, plan.change);
       this.#changes.set(entry, { call, change: plan.change });
-      this.#draft.add(draftOf(call, plan.change));
+      this.#draft.add(new Draft(plan.change, call.engine.catalog.current));
     } else if (plan.found) {
       const { found } = plan;
       // What matched may be another entry's resource, which is only a draft so far.
@@ -160,22 +161,34 @@ function waits({ request }: Entry): boolean {
 }
 
 /** Stands in for a write that is not validated yet. It is serialized and indexed only if searched. */
-function draftOf(call: Call, { type, id, method, resource, current }: Change): Write {
-  let terms: readonly string[] | undefined;
-  return {
-    type,
-    id,
-    version: (current?.version ?? 0) + 1,
-    lastUpdated: Date.now(),
-    method,
-    created: !isLive(current),
-    stampOffset: 0,
-    get bytes() {
-      return resource && Buffer.from(stringifyJson({ ...resource, id }));
-    },
-    get terms() {
-      terms ??= resource ? call.engine.catalog.current.terms(resource) : [];
-      return terms;
-    },
-  };
+class Draft implements Write {
+  readonly type: string;
+  readonly id: string;
+  readonly version: number;
+  readonly method: Write['method'];
+  readonly created: boolean;
+  readonly stampOffset = 0;
+  lastUpdated = Date.now();
+  readonly #resource: Resource | undefined;
+  readonly #catalog: Catalog;
+  #terms: readonly string[] | undefined;
+
+  constructor({ type, id, method, resource, current }: Change, catalog: Catalog) {
+    this.type = type;
+    this.id = id;
+    this.version = (current?.version ?? 0) + 1;
+    this.method = method;
+    this.created = !isLive(current);
+    this.#resource = resource;
+    this.#catalog = catalog;
+  }
+
+  get bytes(): Buffer | undefined {
+    return this.#resource && Buffer.from(stringifyJson({ ...this.#resource, id: this.id }));
+  }
+
+  get terms(): readonly string[] {
+    this.#terms ??= this.#resource ? this.#catalog.terms(this.#resource) : [];
+    return this.#terms;
+  }
 }
