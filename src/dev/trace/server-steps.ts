@@ -22,6 +22,7 @@ export function watched(access: Access, notes: Notes): Access {
       ? `They allow it to ${VERBS[permission]} only some of these`
       : `None allows it to ${VERBS[permission]} these`;
     const group = groups.get(reason) ?? { step: notes.begin('Scopes'), types: new Set() };
+    if (group.types.has(type)) return;
     groups.set(reason, group);
     const subject = [...group.types.add(type)].join(', ');
     notes.end(group.step, { verdict: 'limited', subject, reason });

@@ -1,6 +1,7 @@
 /** @import { Change, Message, Step, Trace } from '../../trace/trace.js' */
 import { byId, duration, element, fill, languageBadge, statusBadge } from './dom.js';
 
+const DECISIVE = ['failed', 'refused', 'hidden'];
 const MAX_CAUSES = 3;
 const JSON_TOKEN = /("(?:[^"\\\n]|\\.)*":?|-?\b\d[\d.eE+-]*|\b(?:true|false|null)\b)/;
 
@@ -43,7 +44,7 @@ function caller({ user, roles, scopes, patient }) {
 
 /** Who hid or refused what, ahead of all the detail. @param {readonly Step[]} steps */
 function causes(steps) {
-  const decisive = steps.filter(({ verdict }) => ['hidden', 'refused', 'failed'].includes(verdict));
+  const decisive = DECISIVE.flatMap((kind) => steps.filter(({ verdict }) => verdict === kind));
   /** @param {Step} step */
   const keyOf = ({ verdict, by }) => JSON.stringify([verdict, by]);
   const keys = [...new Set(decisive.map(keyOf))].slice(0, MAX_CAUSES);
