@@ -31,6 +31,7 @@ COPY --from=build /opt/fhirhook/node_modules /opt/fhirhook/node_modules
 COPY --from=build /opt/fhirhook/dist /opt/fhirhook/dist
 COPY package.json LICENSE /opt/fhirhook/
 COPY python /opt/fhirhook/python
+COPY starters /opt/fhirhook/starters
 COPY hooks /srv/hooks
 RUN ln -s /opt/fhirhook/dist/cli/main.js /usr/local/bin/fhirhook \
     && install -d -o node -g node -m 700 /data

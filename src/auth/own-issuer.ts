@@ -43,7 +43,7 @@ export class OwnIssuer implements Issuer {
 
   async verify(jwt: string): Promise<JsonObject> {
     const keys: JWTVerifyGetKey = async ({ kid }) => {
-      const key = await this.#credentials.get('signingKey', String(kid));
+      const key = typeof kid === 'string' && (await this.#credentials.get('signingKey', kid));
       if (!key) throw new BadToken('its key is not known');
       const { d: _, ...publicJwk } = key.privateJwk;
       return importJWK(publicJwk, ALGORITHM);

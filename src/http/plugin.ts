@@ -19,7 +19,8 @@ export interface FhirPluginOptions {
 }
 
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'];
-const BINARY_READ = /^\/?Binary\/[^/$?_]+(\/_history\/[^/$?]+)?\/?(\?|$)/;
+/** With a projection, what is asked for is the resource. */
+const BINARY_READ = /^\/?Binary\/[^/$?_]+(\/_history\/[^/$?]+)?\/?($|\?(?!.*_(summary|elements)=))/;
 /** Routes whose answers have a media type of their own, so that no `Accept` rules them out. */
 const OWN_FORMAT = /^\/?Binary\b|^[^?]*(\$|%24)export/;
 const NOT_ASCII = /[\x80-\xff]/g;

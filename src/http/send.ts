@@ -4,6 +4,7 @@ import { promisify } from 'node:util';
 import { createGzip, gzip } from 'node:zlib';
 import type { FastifyReply } from 'fastify';
 import type { Binary } from 'fhir/r4.js';
+import { isResourceType } from '../fhir/definitions.js';
 import type { FhirError } from '../fhir/outcome.js';
 import type { Resource } from '../fhir/resource.js';
 import { toXml } from '../fhir/xml/write.js';
@@ -37,8 +38,10 @@ export function sendResponse(
   if (stream) return sendStream(reply, Readable.from(stream, { objectMode: false }));
   if (!bytes) return reply.send();
   if (headers['content-type']) return sendBytes(reply, bytes);
-  reply.header('content-type', contentType);
-  if (format === 'xml') {
+  // A handler may answer with JSON that is no resource, and so has no XML form.
+  const asXml = format === 'xml' && isResourceType(response.json?.resourceType ?? '');
+  reply.header('content-type', asXml || format === 'json' ? contentType : FHIR_JSON.contentType);
+  if (asXml) {
     const xml = toXml(response.json as unknown as Resource, { pretty });
     return sendBytes(reply.headers(INERT), Buffer.from(xml));
   }

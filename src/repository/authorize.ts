@@ -1,16 +1,14 @@
 /** The caller's scopes, and the OAuth verify hooks that add to them. */
 
-import type { Binary } from 'fhir/r4.js';
 import type { Permission } from '../auth/caller.js';
 import { patientRecord } from '../auth/patient-record.js';
 import { FhirError, Forbidden } from '../fhir/outcome.js';
-import { isId } from '../fhir/resource.js';
 import type { VerifyArguments } from '../hooks/hooks.js';
 import { matches } from '../search/match.js';
 import { EVERYTHING, type Predicate } from '../search/query.js';
 import type { StoredResource } from '../store/store.js';
 import type { Call } from './call.js';
-import { isLive, readRecord, resourceOf, subjectOf } from './records.js';
+import { isLive, readRecord, securityContextOf, subjectOf } from './records.js';
 
 const VERBS: Readonly<Record<Permission, string>> = {
   c: 'create',
@@ -50,9 +48,8 @@ async function isPatientsBinary(
   permission: Permission,
 ): Promise<boolean> {
   const patient = call.access.binaryPatient(permission);
-  const context = (resourceOf(binary) as Partial<Binary>).securityContext?.reference;
-  const [type = '', id, ...rest] = String(context).split('/');
-  if (!patient || !isId(id) || rest.length > 0) return false;
+  const [type, id] = (patient && securityContextOf(binary)) || [];
+  if (!patient || !type || !id) return false;
   if (type === 'Patient') return id === patient;
   const record = permission === 'r' ? patientRecord(type, patient, []) : undefined;
   const stored = record && (await readRecord(call, type, id));

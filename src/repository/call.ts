@@ -2,7 +2,6 @@ import { type Access, FULL_ACCESS } from '../auth/caller.js';
 import type { QueryParameters, Resource } from '../fhir/resource.js';
 import type { HookSession, Invocation, Point } from '../hooks/hooks.js';
 import type { HookRequest, Service } from '../hooks/reach.js';
-import type { StoredVersion } from '../store/store.js';
 import type { Body } from './body.js';
 import type { Engine } from './engine.js';
 import type { Exchange } from './exchange.js';
@@ -35,8 +34,6 @@ export interface CallState {
   readonly trusted?: boolean;
   /** How many handlers' calls into the repository lie between the outer request and this. */
   readonly depth: number;
-  /** Outlives a lost race, since a write to another system cannot be taken back and made again. */
-  readonly facadeWrite: { done?: Promise<StoredVersion> };
 }
 
 /** One interaction under way: the outer request, a bundle entry, or a search within either. */

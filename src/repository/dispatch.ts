@@ -75,7 +75,8 @@ async function run(
     if (gathersWrites(interaction)) {
       const committed = await commitInteraction(call);
       finish = committed.finish;
-      wrote = interaction !== 'operation' || committed.unit.writes.length > 0;
+      const { isEmpty, outside } = committed.unit;
+      wrote = interaction !== 'operation' || !isEmpty || outside !== undefined;
     } else {
       finish = await perform(call.has('onBeforeRequest') ? await beforeRequest(call) : call);
       wrote = interaction === 'batch';
@@ -116,7 +117,6 @@ function firstCall(exchange: Exchange, request: FhirRequest, outer: Call | undef
     unit: outer?.unit,
     inTransaction: outer?.state.inTransaction,
     depth: outer?.state.depth ?? 0,
-    facadeWrite: {},
   });
 }
 
@@ -166,7 +166,7 @@ function commitInteraction(call: Call): Promise<{ finish: Finish; unit: Unit }> 
   let settled = call.has('onBeforeRequest') ? undefined : call;
   return transact(call, async (unit) => {
     const ready = settled ?? (await beforeRequest(call.with({ unit })));
-    if (unit.isEmpty) settled = ready;
+    if (unit.isEmpty && !unit.seen) settled = ready;
     return { finish: await perform(ready.with({ unit })), unit };
   });
 }

@@ -24,6 +24,8 @@ export class Exchange {
   readonly operations: OperationTable;
   readonly baseUrl: string;
   caller: Caller = ANONYMOUS;
+  /** The JSON of what has passed the gate on its way to an operation, which may hand it on. */
+  released: Set<string> | undefined;
   readonly insider: Insider | undefined;
   readonly #hookActivity: Activity;
   readonly #id: string | undefined;
@@ -81,7 +83,9 @@ export class Exchange {
 
   /** Keeps the request context, and the repository, open until a matching `end`. */
   hold(): void {
-    this.#holds++;
+    if (this.#holds++ > 0) return;
+    this.#hookActivity.enter();
+    this.engine.activity.enter();
   }
 
   end(): void {

@@ -9,6 +9,7 @@ import { validateStructure } from '../validation/structure.js';
 import type { Call } from './call.js';
 import { copyParameters } from './query-string.js';
 import type { Search } from './records.js';
+import { passPointOfNoReturn } from './transact.js';
 
 /** The methods that each interaction needs. A facade has no versions, and so no history. */
 const NEEDS: Partial<Record<Interaction, readonly (keyof FacadeMethods)[]>> = {
@@ -67,26 +68,23 @@ export function searchFacade(search: Search): Promise<StoredResource[]> {
 }
 
 /** Creates (no id), updates, or deletes (no resource). */
-export function writeFacade(
+export async function writeFacade(
   call: Call,
   change: Pick<StoredVersion, 'type' | 'method' | 'created'>,
   id: string | undefined,
   resource: Resource | undefined,
 ): Promise<StoredVersion> {
   const { type } = change;
-  const write = async (): Promise<StoredVersion> => {
-    if (!resource) {
-      await call.session.facade(call, type, 'delete', { id: id as string });
-      return { ...change, id: id as string, version: 0, lastUpdated: 0, bytes: undefined };
-    }
-    const written = id
-      ? ((await call.session.facade(call, type, 'update', { id, resource })) ?? resource)
-      : await call.session.facade(call, type, 'create', { resource });
-    return { ...asRecord(type, written, id), ...change };
-  };
   requireSupport(call, type, resource ? (id ? 'update' : 'create') : 'delete');
-  call.state.facadeWrite.done ??= write();
-  return call.state.facadeWrite.done;
+  await passPointOfNoReturn(call);
+  if (!resource) {
+    await call.session.facade(call, type, 'delete', { id: id as string });
+    return { ...change, id: id as string, version: 0, lastUpdated: 0, bytes: undefined };
+  }
+  const written = id
+    ? ((await call.session.facade(call, type, 'update', { id, resource })) ?? resource)
+    : await call.session.facade(call, type, 'create', { resource });
+  return { ...asRecord(type, written, id), ...change };
 }
 
 /** A version or time that the other system does not give is 0, and then no header is sent for it. */

@@ -8,7 +8,7 @@ import { EVERYTHING } from '../search/query.js';
 import type { StoredResource, StoredVersion } from '../store/store.js';
 import { isWithinScope, limitOf, unlessRefused, verifies, verify } from './authorize.js';
 import type { Call } from './call.js';
-import { isLive, lastLive, readRecord, resourceOf } from './records.js';
+import { isLive, lastLive, readRecord, resourceOf, securityContextOf } from './records.js';
 
 declare const passed: unique symbol;
 
@@ -29,11 +29,28 @@ export interface Way {
 
 /** Whether a hook could hide or alter a resource of this type. */
 export function isGated(call: Call, type: string): boolean {
+  if (type === 'Binary' && !call.state.trusted && hidesAnything(call)) return true;
   return (
     call.has('consent', type) ||
     call.has('onAfterRead', type) ||
     verifies(call, 'oauthVerifyResourceId', type) ||
     verifies(call, 'oauthVerifyResourceContent', type)
+  );
+}
+
+function hidesAnything({ exchange }: Call): boolean {
+  return exchange.hooks.handlers.some(({ point }) =>
+    /^(consent|onAfterRead|oauthVerifyResource)/.test(point),
+  );
+}
+
+/** A Binary is as secret as the resource that it names as its security context. */
+async function isContextShown(call: Call, binary: StoredResource): Promise<boolean> {
+  const [type, id] = securityContextOf(binary) ?? [];
+  if (!type || !id || type === 'Binary' || !isGated(call, type)) return true;
+  const context = await lastLive(call, await readRecord(call, type, id));
+  return (
+    !context || (await releaseOne(call, context, { permission: 'r', narrowed: true })) !== undefined
   );
 }
 
@@ -97,6 +114,9 @@ async function releaseType(
     for (const candidate of [...shown.keys()]) {
       if (!(await isVerified(call, candidate.judged ?? candidate, way))) shown.delete(candidate);
     }
+  }
+  for (const candidate of type === 'Binary' ? [...shown.keys()] : []) {
+    if (!(await isContextShown(call, candidate.judged ?? candidate))) shown.delete(candidate);
   }
   return candidates.map((candidate) => shown.get(candidate) as Released | undefined);
 }

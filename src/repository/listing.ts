@@ -73,12 +73,12 @@ export function searchEntries(
   call: Call,
   mode: 'match' | 'include',
   resources: readonly Released[],
-  projection?: Projection,
+  projectionFor?: (type: string) => Projection | undefined,
 ): EntryParts[] {
   const rest = `"search":{"mode":"${mode}"}`;
   return resources.map((resource) => ({
     fullUrl: `${call.exchange.baseUrl}/${resource.type}/${resource.id}`,
-    resource: projected(resource, projection),
+    resource: projected(resource, projectionFor?.(resource.type)),
     rest,
   }));
 }

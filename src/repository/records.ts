@@ -2,8 +2,11 @@
  * Resources as a call finds them before the read gate: in the store, in its own uncommitted
  * writes, or behind a facade. Nothing from here may reach a client except through the gate.
  */
+
+import type { Binary } from 'fhir/r4.js';
+import { isResourceType } from '../fhir/definitions.js';
 import { parseStored } from '../fhir/json.js';
-import type { QueryParameters, Resource } from '../fhir/resource.js';
+import { isId, type QueryParameters, type Resource } from '../fhir/resource.js';
 import { matches } from '../search/match.js';
 import { comparePositions, sortKeys } from '../search/order.js';
 import type { Position, Predicate, Query } from '../search/query.js';
@@ -43,6 +46,13 @@ export function subjectOf(call: Call, stored: StoredResource): Subject {
   return { id: stored.id, lastUpdated: stored.lastUpdated, terms };
 }
 
+/** The resource on this server that a Binary names as its security context. */
+export function securityContextOf(binary: StoredResource): [type: string, id: string] | undefined {
+  const reference = (resourceOf(binary) as Partial<Binary>).securityContext?.reference;
+  const [type = '', id] = String(reference).split('/');
+  return isResourceType(type) && isId(id) ? [type, id] : undefined;
+}
+
 /** The current version, which may be a delete, or the version asked for. */
 export function readRecord(
   call: Call,
@@ -61,8 +71,7 @@ export async function lastLive(
   version: StoredVersion | undefined,
 ): Promise<StoredResource | undefined> {
   if (!version || isLive(version)) return version;
-  const removed = await readRecord(call, version.type, version.id, version.version - 1);
-  return isLive(removed) ? removed : undefined;
+  return lastLive(call, await readRecord(call, version.type, version.id, version.version - 1));
 }
 
 /** The version number that a version id names, or 0, which no version has. */

@@ -15,14 +15,21 @@ export class ConditionalReferences {
     this.#call = call;
   }
 
-  /** Gives a warning for each reference that `Prefer: unresolved-references=keep` let stand. */
-  async resolveIn(resource: Resource): Promise<Issue[]> {
+  /**
+   * Gives a warning for each reference that `Prefer: unresolved-references=keep` let stand.
+   * References that `before` has too are left as they are.
+   */
+  async resolveIn(resource: Resource, before?: Resource): Promise<Issue[]> {
+    const standing: string[] = [];
+    if (before) rewriteLinks(before, (link) => void (link.includes('?') && standing.push(link)));
+    const isDue = (link: string, kind: string): boolean =>
+      kind === 'reference' && !standing.includes(link);
     const open: string[] = [];
     const replace = (link: string, kind: string): string | undefined =>
-      kind === 'reference' ? this.#targets.get(link) : undefined;
+      isDue(link, kind) ? this.#targets.get(link) : undefined;
     rewriteLinks(resource, (link, kind) => {
       const target = replace(link, kind);
-      if (!target && kind === 'reference' && conditionalReference(link)) open.push(link);
+      if (!target && isDue(link, kind) && conditionalReference(link)) open.push(link);
       return target;
     });
     if (open.length === 0) return [];

@@ -11,12 +11,14 @@ import type {
   Service,
 } from '../hooks/reach.js';
 import { parseResults } from '../search/results.js';
+import type { StoredVersion } from '../store/store.js';
 import { Body, readBody } from './body.js';
 import { Call } from './call.js';
 import { dispatchWithin } from './dispatch.js';
 import type { Engine } from './engine.js';
 import { Exchange } from './exchange.js';
 import { requireSupport } from './facade.js';
+import { noteReleased } from './gate-answer.js';
 import { UserGlobal } from './globals.js';
 import { planCreate } from './interactions/create.js';
 import { planDelete } from './interactions/delete.js';
@@ -30,7 +32,8 @@ import { findAll, findPage } from './search/find.js';
 import { findIncluded } from './search/include.js';
 import { prepareSearch } from './search/prepare.js';
 import { transact } from './transact.js';
-import { stage } from './write.js';
+import type { Unit } from './unit.js';
+import { type Change, stage } from './write.js';
 
 const MAX_DEPTH = 8;
 
@@ -38,7 +41,12 @@ const MAX_DEPTH = 8;
 export type Scope = <T>(work: (call: Call) => Promise<T>) => Promise<T>;
 
 export function serviceFor(call: Call): Service {
-  return serviceIn((work) => work(call));
+  const { exchange } = call;
+  return serviceIn((work) => {
+    // The handler may not wait for this, and closing the repository still should.
+    exchange.hold();
+    return work(call).finally(() => exchange.end());
+  });
 }
 
 /** For handlers outside any request. Each use is an exchange of its own, with full access. */
@@ -52,7 +60,6 @@ export function rootService(engine: Engine): Service {
       parameters: {},
       body: Body.NONE,
       depth: 0,
-      facadeWrite: {},
     };
     try {
       return await work(new Call(exchange, state));
@@ -69,7 +76,9 @@ function serviceIn(scope: Scope): Service {
       scope(async (call) => {
         const request = { method: String(method), path: String(path), body: body ?? undefined };
         const reply = await dispatchWithin(deeper(call), request);
-        return reply.editable() as HookResponse;
+        const response = reply.editable();
+        if (call.route.interaction === 'operation') noteReleased(call, response.json);
+        return response as HookResponse;
       }),
     globals: (name) => new UserGlobal(scope, name),
   };
@@ -94,7 +103,6 @@ function trusted(call: Call, method: string, type: unknown, id?: unknown): Call 
     previous: undefined,
     draft: undefined,
     trusted: true,
-    facadeWrite: {},
   });
 }
 
@@ -117,6 +125,7 @@ function interactionsIn(scope: Scope): Interactions {
         const call = trusted(outer, 'GET', type, requireId(id));
         const version = versionId ? versionNumber(String(versionId)) : undefined;
         const stored = version === 0 ? undefined : await readRecord(call, type, id, version);
+        if (version === undefined) noteSeen(call, type, id, stored);
         return (isLive(stored) ? resourceOf(stored) : undefined) as ResourceOf<T> | undefined;
       }),
     search: <T extends string>(type: T, input: SearchInput = {}) =>
@@ -162,7 +171,29 @@ async function search(call: Call): Promise<unknown[]> {
   const matches = count === undefined ? [] : (await findPage([sorted], count)).matches;
   if (count === undefined) for await (const batch of findAll(sorted)) matches.push(...batch);
   const included = await findIncluded(call, includes, matches, prepared.deadline);
-  return [...matches, ...included].map(resourceOf);
+  const found = [...matches, ...included];
+  for (const stored of found) noteSeen(call, stored.type, stored.id, stored);
+  return found.map(resourceOf);
+}
+
+function noteSeen(
+  { unit }: Call,
+  type: string,
+  id: string,
+  stored: StoredVersion | undefined,
+): void {
+  if (!unit || unit.pending(type, id)) return;
+  unit.seen ??= new Map();
+  if (!unit.seen.has(`${type}/${id}`)) unit.seen.set(`${type}/${id}`, stored);
+}
+
+/** Bases a change on the version that the handler read, so that it loses to a later one. */
+function asSeen(unit: Unit, change: Change): Change {
+  const key = `${change.type}/${change.id}`;
+  const seen = unit.lineage().findLast((one) => one.seen?.has(key))?.seen;
+  return seen && !unit.pending(change.type, change.id)
+    ? { ...change, current: seen.get(key) }
+    : change;
 }
 
 async function write(outer: Call, planner: Planner): Promise<unknown> {
@@ -170,7 +201,7 @@ async function write(outer: Call, planner: Planner): Promise<unknown> {
     const call = outer.with({ unit });
     const { change } = await planner(call);
     if (change?.resource) await new ConditionalReferences(call).resolveIn(change.resource);
-    return change && (await stage(call, change)).version;
+    return change && (await stage(call, asSeen(unit, change))).version;
   });
   return isLive(version) ? resourceOf(version) : undefined;
 }

@@ -6,12 +6,8 @@ import { Unit } from './unit.js';
 
 const ATTEMPTS = 64;
 
-class LostRace extends FhirError {
-  constructor() {
-    super(409, 'Other requests kept changing the same data, so nothing was written; try again', {
-      headers: { 'retry-after': '1' },
-    });
-  }
+function lostRace(message: string): FhirError {
+  return new FhirError(409, `Other requests changed the same data, so ${message}`);
 }
 
 /**
@@ -27,24 +23,57 @@ export async function transact<T>(
   let turn: { key: string; end: () => void } | undefined;
   for (let attempt = 1; ; attempt++) {
     const unit = new Unit(parent);
-    let result: T;
+    let result: T | undefined;
     let lost: string | undefined;
     try {
       result = await work(unit);
-      lost = await commit(call, unit);
+      lost = unit.lost ?? (await commit(call, unit));
+    } catch (error) {
+      lost = unit.lost;
+      if (lost === undefined) throw error;
     } finally {
       if (unit.state === 'gathering') unit.state = 'rolled back';
+      void unit.outside?.then((end) => end());
       if (lost !== turn?.key || attempt === attempts) turn?.end();
     }
     if (lost === undefined) {
       if (!parent) for (const task of unit.afterCommit) await task();
-      return result;
+      return result as T;
     }
-    if (attempt === attempts) throw new LostRace();
+    if (unit.outside && unit.lost === undefined) {
+      turn?.end();
+      throw lostRace('the other system was written, but what the hooks wrote here was not');
+    }
+    if (attempt === attempts) throw lostRace('nothing was written; try again');
     // Losing in one's own turn means that the rival is another process: fall out of step with it.
     if (lost === turn?.key) await setTimeout(Math.random() * Math.min(attempt, 10));
     else turn = { key: lost, end: await (parent ?? call.engine).turns.take(lost) };
   }
+}
+
+/**
+ * Comes before a write to another system, after which the request cannot start over. So a request
+ * whose hooks rely on globals waits for its turn and checks them now, while it still can.
+ */
+export async function passPointOfNoReturn({ unit, engine }: Call): Promise<void> {
+  const units = unit?.lineage() ?? [];
+  const root = units.at(-1);
+  if (!root) return;
+  if (!root.outside) {
+    const checks = units
+      .flatMap(({ preconditions }) => preconditions)
+      .filter((check) => check.kind === 'global');
+    root.outside = (async () => {
+      const end = checks.length > 0 ? await engine.turns.take('outside') : () => {};
+      for (const { key, value } of checks) {
+        if ((await engine.store.getGlobal(key).catch(() => null)) !== value)
+          root.lost = 'outside again';
+      }
+      return end;
+    })();
+  }
+  await root.outside;
+  if (root.lost !== undefined) throw lostRace('the request starts over');
 }
 
 /** Gives undefined once committed, or else a name for what the race was over. */

@@ -1,5 +1,12 @@
 import type { Predicate } from '../search/query.js';
-import type { Changes, GlobalKey, GlobalWrite, Precondition, Write } from '../store/store.js';
+import type {
+  Changes,
+  GlobalKey,
+  GlobalWrite,
+  Precondition,
+  StoredVersion,
+  Write,
+} from '../store/store.js';
 import { TermTable } from './term-table.js';
 import { Turns } from './turns.js';
 
@@ -24,6 +31,12 @@ export class Unit implements Changes {
   readonly turns = new Turns();
   /** The revision of the search parameters that the writes were indexed by. */
   indexedBy: { readonly revision: string | undefined } | undefined;
+  /** What handlers read, by `Type/id`, so that an update of theirs cannot undo a rival's. */
+  seen: Map<string, StoredVersion | undefined> | undefined;
+  /** Set once the unit has begun to write to another system; it ends this process's turn at that. */
+  outside: Promise<() => void> | undefined;
+  /** The race that the unit is known to have lost before its commit. */
+  lost: string | undefined;
   state: 'gathering' | 'committed' | 'rolled back' = 'gathering';
 
   readonly #latest = new Map<string, Write>();
@@ -39,6 +52,11 @@ export class Unit implements Changes {
 
   get isEmpty(): boolean {
     return this.writes.length === 0 && this.globals.length === 0;
+  }
+
+  /** This unit and those around it, innermost first. */
+  lineage(): Unit[] {
+    return [this, ...(this.parent?.lineage() ?? [])];
   }
 
   /**

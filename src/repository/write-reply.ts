@@ -9,6 +9,7 @@ import { releaseAnswer } from './gate-answer.js';
 import { preference } from './headers.js';
 import { isLive, resourceOf } from './records.js';
 import { Reply, type ReplyHeaders, versionHeaders } from './reply.js';
+import { keptBySearchHooks } from './search/find.js';
 import type { Staged } from './write.js';
 
 /** The same words whether or not there was anything to delete, which may be hidden. */
@@ -43,9 +44,15 @@ export async function replyToWrite(staged: Staged): Promise<Reply> {
 export async function replyToMatch(call: Call, version: StoredVersion): Promise<Reply> {
   const headers = locationHeaders(call, version);
   const found = issue('information', 'duplicate', 'A resource matched, so none was created');
-  const reply = await replyWith(call, 200, headers, version as Candidate, [found]).catch((error) =>
-    Reply.outcome(200, headers, [warningOf(call, error)]),
-  );
+  const match = version as Candidate;
+  let reply: Reply;
+  try {
+    // It was found by a search, so it is shown only if a search would show it.
+    const [kept] = await keptBySearchHooks(call, match.type, [match], () => match);
+    reply = kept ? await replyWith(call, 200, headers, match, [found]) : Reply.empty(200, headers);
+  } catch (error) {
+    reply = Reply.outcome(200, headers, [warningOf(call, error)]);
+  }
   reply.about = version;
   return reply;
 }

@@ -47,7 +47,8 @@ function effectOf(call: Call, { type, resource, assigned, current }: Change): Ef
 }
 
 /** Adds a change to the call's unit of work. */
-export async function stage(outer: Call, change: Change): Promise<Staged> {
+export async function stage(outer: Call, planned: Change): Promise<Staged> {
+  const change = upToDate(outer, planned);
   const { type, id, assigned, method } = change;
   const effect = effectOf(outer, change);
   refuseInTransaction(outer, type);
@@ -80,6 +81,17 @@ export async function stage(outer: Call, change: Change): Promise<Staged> {
   unit.add(write);
   if (type === 'SearchParameter') await call.engine.catalog.stage(unit, id, resource);
   return { call, effect, version: write, warnings };
+}
+
+/** A transaction plans all of its entries first, and a hook may have written the target since. */
+function upToDate({ unit }: Call, change: Change): Change {
+  const pending = unit?.pending(change.type, change.id);
+  if (!pending || pending.version === change.current?.version) return change;
+  if (change.method !== 'PATCH') return { ...change, current: pending };
+  throw new FhirError(
+    409,
+    `A hook of an earlier entry changed the ${change.type} that this one patches`,
+  );
 }
 
 /** `If-Match` and `If-None-Match` on a write. */

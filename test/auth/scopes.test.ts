@@ -264,3 +264,25 @@ test('a restriction holds for what is written', async () => {
   ).toBe(403);
   expect(await statusOf(client.post('Observation', observation(category('lab'))))).toBe(201);
 });
+
+test('an operation at the base needs a scope on everything, and an export the scopes that began it', async () => {
+  const sources = {
+    'a.ts':
+      "import { fhir } from 'fhirhook'; fhir.operation('all', { scope: 'System' }, () => {});",
+  };
+  const other = await openTestRepository({ auth: 'oauth', sources });
+  const holding = (scope) => withToken(other, { scope, patient: 'me' });
+  for (const [scope, status] of [
+    ['patient/*.read', 403],
+    ['user/Patient.read', 403],
+    ['user/*.read', 200],
+  ]) {
+    expect(await statusOf((await holding(scope)).get('$all')), `${scope}`).toBe(status);
+  }
+  const wide = await holding('system/*.read sensitive');
+  const job = (await wide.get('$export', { prefer: 'respond-async' })).headers[
+    'content-location'
+  ].split('/r4/')[1];
+  expect(await statusOf((await holding('system/*.read')).get(job))).toBe(404);
+  expect(await statusOf(wide.get(job))).toBeLessThan(300);
+});

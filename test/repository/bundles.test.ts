@@ -77,6 +77,17 @@ describe('a transaction', () => {
     expect(statuses(await transact(entries))).toEqual([200, 200]);
   });
 
+  test('matches a condition with a placeholder against its own entries', async () => {
+    const create = () =>
+      entry('POST', 'Observation', about(URN), { ifNoneExist: `subject=${URN}` });
+    const response = await transact([
+      entry('POST', 'Patient', patient(), { fullUrl: URN }),
+      create(),
+      create(),
+    ]);
+    expect(statuses(response)).toEqual([201, 201, 200]);
+  });
+
   test('resolves conditional references to the store and to its own later entries', async () => {
     const { id } = await fhir.save(identified('old'));
     const [first, second, made] = resources(

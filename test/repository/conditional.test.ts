@@ -88,4 +88,8 @@ test('a conditional reference must resolve, unless the client prefers to keep it
     prefer: 'unresolved-references=keep',
   });
   expect(kept.json.subject).toEqual(about('none').subject);
+  const patched = await fhir.patch(`Observation/${kept.json.id}`, [
+    { op: 'add', path: '/language', value: 'en' },
+  ]);
+  expect(patched.json.subject).toEqual(about('none').subject);
 });

@@ -237,3 +237,70 @@ describe('operations', async () => {
     });
   });
 });
+
+describe('side doors of the gate', async () => {
+  const fhir = await openWith(`
+    fhir.consent(({ resource }) => !resource.meta?.security);
+    fhir.onAfterRead('Patient', ({ resource }) => {
+      resource.identifier &&= resource.identifier.filter(({ system }) => system !== 'urn:ssn');
+      resource.language &&= resource.language + '-x';
+      return true;
+    });
+    fhir.onAfterSearch('Basic', ({ resultSet }) => { resultSet.length = 0; });
+    fhir.onBeforeSearch('Group', ({ request }) => { request.parameters = { _elements: ['type'] }; });
+    fhir.operation('first', ({ service, request }) => service.interactions.read(request.type, request.id, '1'));
+    fhir.operation('found', ({ service, request }) => service.dispatch('GET', 'Patient?_id=' + request.id));`);
+  const meta = { security: [{ code: 'R' }] };
+
+  test('a list that is partly masked cannot be patched by position', async () => {
+    const { id } = await fhir.save(
+      patient({ identifier: [{ system: 'urn:ssn' }, { system: 'urn:mrn' }] }),
+    );
+    expect(
+      (await fhir.patch(`Patient/${id}`, [{ op: 'remove', path: '/identifier/0' }])).status,
+    ).toBe(403);
+    expect(
+      (await fhir.patch(`Patient/${id}`, [{ op: 'add', path: '/active', value: true }])).status,
+    ).toBe(200);
+  });
+
+  test('an operation shows no version that vread hides, and masks once', async () => {
+    await fhir.save(patient({ id: 'v', meta }));
+    await fhir.save(patient({ id: 'v', language: 'en' }));
+    expect((await fhir.get('Patient/v/$first')).status).toBe(404);
+    expect((await fhir.get('Patient/v/$found')).json.entry[0].resource.language).toBe('en-x');
+  });
+
+  test('a Binary is hidden with its security context', async () => {
+    await fhir.save(observation({ id: 'secret', meta }));
+    await fhir.save({
+      resourceType: 'Binary',
+      id: 'b',
+      contentType: 'text/plain',
+      securityContext: { reference: 'Observation/secret' },
+    });
+    expect([(await fhir.get('Binary/b')).status, await fhir.ids('Binary')]).toEqual([404, []]);
+    await fhir.save(observation({ id: 'secret' }));
+    expect((await fhir.get('Binary/b')).status).toBe(200);
+  });
+
+  test('a conditional create does not show what a search would not', async () => {
+    const basic = await fhir.save({ resourceType: 'Basic', code: { text: 'x' } });
+    expect(await fhir.post('Basic', basic, { 'if-none-exist': `_id=${basic.id}` })).toMatchObject({
+      status: 200,
+      text: '',
+    });
+  });
+
+  test("a search of several types obeys each type's hooks on result parameters", async () => {
+    await fhir.save({
+      resourceType: 'Group',
+      type: 'person',
+      actual: true,
+      name: 'Unshown',
+      member: [{ entity: { reference: 'Patient/v' } }],
+    });
+    const { json, text } = await fhir.get('?_type=Device,Group&_include=Group:member');
+    expect([json.entry.length, text.includes('Unshown')]).toEqual([1, false]);
+  });
+});

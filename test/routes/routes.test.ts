@@ -70,7 +70,7 @@ function waysOf({ http, inProcess }) {
     batch: inBundle('batch'),
     transaction: inBundle('transaction'),
     async 'service.dispatch'(request, caller) {
-      const outer = await http.post('$relay', request, caller);
+      const outer = await http.post('Patient/$relay', request, caller);
       const text = outer.json.parameter[0].valueString;
       return { ...outer, text, ...JSON.parse(text) };
     },

@@ -1,5 +1,6 @@
 /** Who may see an export: the caller who started it, while still allowed all that it holds. */
 import { hash } from 'node:crypto';
+import { parseScope } from '../../auth/scopes.js';
 import { limitOf } from '../../repository/authorize.js';
 import type { Call } from '../../repository/call.js';
 import { EVERYTHING } from '../../search/query.js';
@@ -8,19 +9,28 @@ export interface Owner {
   readonly identity: string;
   /** Hooks may have shown more because of these. */
   readonly roles: readonly string[];
+  readonly scopes: readonly string[];
   /** For each type searched: '' if the scopes allowed all of it, or else a digest of their limit. */
   readonly limits: Readonly<Record<string, string | undefined>>;
 }
 
 export function ownerOf(call: Call, types: readonly string[]): Owner {
   const limits = Object.fromEntries(types.map((type) => [type, limitDigest(call, type)]));
-  return { identity: identityOf(call), roles: call.exchange.caller.roles, limits };
+  const { roles, scopes } = call.exchange.caller;
+  // SMART's own scopes are compared by what they allow, in `limits`.
+  return {
+    identity: identityOf(call),
+    roles,
+    scopes: scopes.filter((scope) => !parseScope(scope)),
+    limits,
+  };
 }
 
-export function isOwner(call: Call, { identity, roles, limits }: Owner): boolean {
+export function isOwner(call: Call, { identity, roles, scopes, limits }: Owner): boolean {
   return (
     identity === identityOf(call) &&
     roles.every((role) => call.exchange.caller.roles.includes(role)) &&
+    scopes.every((scope) => call.exchange.caller.scopes.includes(scope)) &&
     Object.entries(limits).every(([type, limit]) => ['', limit].includes(limitDigest(call, type)))
   );
 }

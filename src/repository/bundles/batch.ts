@@ -31,7 +31,7 @@ export async function batch(call: Call): Promise<Finish> {
   const pace = new Pace();
   for (let start = 0; start < entries.length; start += GROUP) {
     const group = entries.slice(start, start + GROUP);
-    const finishes = await runGroup(call, group.map(attemptOf), pace);
+    const finishes = await runGroup(call, group.map(attemptOf), pace, canRerun(call, group));
     for (const [at, entry] of group.entries()) {
       parts[entry.index] = responseEntry(call, await (finishes[at] as Finish)(), entry);
       if (pace.due) await pace.pause();
@@ -40,7 +40,20 @@ export async function batch(call: Call): Promise<Finish> {
   return async () => responseBundle(call, parts);
 }
 
-async function runGroup(call: Call, attempts: readonly Attempt[], pace: Pace): Promise<Finish[]> {
+/** One lost race reruns a whole group, which operations and other systems must not suffer. */
+function canRerun({ exchange }: Call, group: readonly Entry[]): boolean {
+  return (
+    exchange.hooks.facades.size === 0 &&
+    !group.some(({ request }) => /\$|%24/.test(request?.url ?? ''))
+  );
+}
+
+async function runGroup(
+  call: Call,
+  attempts: readonly Attempt[],
+  pace: Pace,
+  together: boolean,
+): Promise<Finish[]> {
   const runAll = async (group: Unit | undefined): Promise<Finish[]> => {
     const finishes: Finish[] = [];
     for (const attempt of attempts) {
@@ -49,6 +62,7 @@ async function runGroup(call: Call, attempts: readonly Attempt[], pace: Pace): P
     }
     return finishes;
   };
+  if (!together) return runAll(undefined);
   // Earlier groups are on disk, so whatever stops this one is reported entry by entry.
   return transact(call, runAll, 1).catch(() => runAll(undefined));
 }

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { STATUS_CODES } from 'node:http';
 import type { BundleEntry } from 'fhir/r4.js';
-import { FhirError, Invalid, quote } from '../../fhir/outcome.js';
+import { FhirError, Invalid, issue, quote } from '../../fhir/outcome.js';
 import type { Resource } from '../../fhir/resource.js';
 import { asResource, type Body, JSON_PATCH, readBody } from '../body.js';
 import type { Call } from '../call.js';
@@ -73,7 +73,6 @@ export function callOf(outer: Call, entry: Entry, shared: Headers, body: Body): 
         }
       : shared,
     body: jsonPatchIn(outer, route, entry.resource) ?? body,
-    facadeWrite: {},
   });
 }
 
@@ -102,9 +101,9 @@ function jsonPatchIn(call: Call, route: Route, resource: unknown): Body | undefi
 export function located(error: unknown, { index }: Entry): unknown {
   if (!(error instanceof FhirError)) return error;
   const place = `Bundle.entry[${index}]`;
-  const issues = error.issues.map((issue) => ({
-    ...issue,
-    expression: issue.expression?.map((path) =>
+  const issues = error.issues.map((one) => ({
+    ...one,
+    expression: one.expression?.map((path) =>
       path.replace(/^[A-Z]\w*(?=\.|$)/, `${place}.resource`),
     ) ?? [place],
   }));
@@ -115,10 +114,19 @@ export function located(error: unknown, { index }: Entry): unknown {
   });
 }
 
-export function responseEntry(call: Call, reply: Reply, { request }: Entry): EntryParts {
+export function responseEntry(call: Call, reply: Reply, entry: Entry): EntryParts {
+  if (reply.headers['content-type']) {
+    const text = 'The answer is a file, which a bundle cannot hold; send this request by itself';
+    return responseEntry(
+      call,
+      Reply.outcome(400, {}, [issue('error', 'not-supported', text)]),
+      entry,
+    );
+  }
   const { status, headers, about, isOutcome, bytes } = reply;
+  const { request } = entry;
   const base = `${call.exchange.baseUrl}/`;
-  const { location } = headers;
+  const location = headers.location ?? headers['content-location'];
   const response = JSON.stringify({
     status: `${status} ${STATUS_CODES[status] ?? ''}`.trim(),
     location: location?.startsWith(base) ? location.slice(base.length) : location,

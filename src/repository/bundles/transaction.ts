@@ -46,7 +46,7 @@ export async function transaction(outer: Call): Promise<Finish> {
 }
 
 class Transaction {
-  readonly #call: Call;
+  #call: Call;
   readonly #unit: Unit;
   readonly #headers: Headers;
   readonly #placeholders = new Placeholders();
@@ -54,7 +54,7 @@ class Transaction {
   readonly #changes = new Map<Entry, { call: Call; change: Change }>();
   readonly #written = new Map<string, Entry>();
   readonly #pace = new Pace();
-  readonly #draft: Unit;
+  #draft: Unit;
 
   constructor(call: Call) {
     this.#unit = call.unit as Unit;
@@ -65,11 +65,19 @@ class Transaction {
 
   async run(entries: readonly Entry[]): Promise<Map<Entry, Finish>> {
     const writes = entries.filter(isWrite);
-    const planned = [...writes.filter((entry) => !waits(entry)), ...writes.filter(waits)];
-    await this.#each(planned, (entry) => this.#plan(entry));
-    await this.#each(writes, (entry) =>
-      this.#fill(entry, this.#changes.get(entry)?.change.resource),
+    const waiting = writes.filter(waits);
+    await this.#each(
+      writes.filter((entry) => !waits(entry)),
+      (entry) => this.#plan(entry),
     );
+    await this.#fillPlanned();
+    if (waiting.length > 0) {
+      await this.#each(waiting, (entry) => {
+        this.#fill(entry, entry.resource);
+        return this.#plan(entry);
+      });
+      await this.#fillPlanned();
+    }
     const references = new ConditionalReferences(this.#call);
     await this.#each(writes, (entry) => this.#write(entry, references));
 
@@ -136,6 +144,17 @@ class Transaction {
       );
     }
     this.#written.set(`${type}/${id}`, entry);
+  }
+
+  /** The draft is made anew, as it may have been indexed with the placeholders still in it. */
+  #fillPlanned(): Promise<void> {
+    this.#draft = new Unit(this.#unit);
+    this.#call = this.#call.with({ draft: this.#draft });
+    return this.#each([...this.#changes.keys()], (entry) => {
+      const { call, change } = this.#changes.get(entry) as { call: Call; change: Change };
+      this.#fill(entry, change.resource);
+      this.#draft.add(new Draft(change, call.engine.catalog.current));
+    });
   }
 
   #fill(entry: Entry, resource: unknown): void {

@@ -1,7 +1,9 @@
 /** Runs a hook module's $operation. */
-import { NotFound } from '../../fhir/outcome.js';
+
+import { Forbidden, NotFound } from '../../fhir/outcome.js';
 import type { Resource } from '../../fhir/resource.js';
 import type { OperationInfo, Response } from '../../hooks/hooks.js';
+import { EVERYTHING } from '../../search/query.js';
 import { requireScope, verify } from '../authorize.js';
 import type { Call, Finish } from '../call.js';
 import { supports } from '../facade.js';
@@ -46,7 +48,11 @@ async function run(call: Call, info: OperationInfo): Promise<Finish> {
 async function authorize(call: Call): Promise<void> {
   const { type, id } = call.route;
   if (!type) {
-    requireScope(call, '*', 's');
+    if (requireScope(call, '*', 's') !== EVERYTHING) {
+      throw new Forbidden(
+        'No scope of this token reaches every resource, as an operation at the base can',
+      );
+    }
     await verify(call, 'oauthVerifySystemLevel', undefined, () => ({}));
   } else if (!id) {
     requireScope(call, type, 's');

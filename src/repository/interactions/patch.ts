@@ -4,7 +4,7 @@ import { parsePatch } from '../../fhir/patch/patch.js';
 import type { StoredResource } from '../../store/store.js';
 import { isWithinScope, requireScope } from '../authorize.js';
 import type { Call } from '../call.js';
-import { releaseOne, releaseVersions } from '../gate.js';
+import { isGated, releaseOne, releaseVersions } from '../gate.js';
 import { isLive, readRecord, resourceOf } from '../records.js';
 import { notKnown } from '../reply.js';
 import { matchOne } from '../search/conditional.js';
@@ -16,13 +16,28 @@ export async function planPatch(call: Call): Promise<Plan> {
   const patch = parsePatch(call.state.body.take(), call.engine.settings.maxNesting);
   const current = await patchTarget(call, type);
   const { id } = current;
-  if (patch.readsValues && !(await isShownWhole(call, current))) {
+  const stored = resourceOf(current);
+  const shown =
+    patch.readsValues || isGated(call, type)
+      ? await releaseOne(call, current, { permission: 'r' })
+      : current;
+  const view = shown && resourceOf(shown);
+  if (patch.readsValues && !same(view, stored)) {
     throw new Forbidden(
       `This patch reads values (test, copy, move or a condition), and not all of the ${type} is open to this caller`,
     );
   }
-  const resource = patch.apply(resourceOf(current));
+  const resource = patch.apply(stored);
   if (resource.id !== id) throw new Invalid('A patch cannot change the id');
+  // The client counts positions in the list that it sees, and would hit an item that it does not.
+  const partlyShown = Object.keys(view ?? {}).find(
+    (name) => !same(view?.[name], stored[name]) && !same(resource[name], stored[name]),
+  );
+  if (partlyShown) {
+    throw new Forbidden(
+      `${type}.${partlyShown} is partly masked for this caller, so it cannot be patched`,
+    );
+  }
   return { change: { method: 'PATCH', type, id, assigned: false, resource, current } };
 }
 
@@ -43,9 +58,6 @@ export async function patchTarget(call: Call, type: string): Promise<StoredResou
   throw notKnown(type, id);
 }
 
-async function isShownWhole(call: Call, stored: StoredResource): Promise<boolean> {
-  const shown = await releaseOne(call, stored, { permission: 'r' });
-  if (!shown) return false;
-  // A hook that changed nothing may still have written the same JSON with other escapes.
-  return shown === stored || stringifyJson(resourceOf(shown)) === stringifyJson(resourceOf(stored));
+function same(a: unknown, b: unknown): boolean {
+  return stringifyJson(a) === stringifyJson(b);
 }

@@ -4,6 +4,7 @@
  */
 import type { StoredVersion } from '../../store/store.js';
 import type { Call, Finish, Handler } from '../call.js';
+import { isLive, resourceOf } from '../records.js';
 import { ConditionalReferences } from '../references.js';
 import { type Change, stage } from '../write.js';
 import { replyToWrite } from '../write-reply.js';
@@ -27,7 +28,9 @@ export async function carryOut(
   change: Change,
   references: ConditionalReferences,
 ): Promise<Finish> {
-  const unresolved = change.resource && (await references.resolveIn(change.resource));
+  const { resource, method, current } = change;
+  const untouched = method === 'PATCH' && isLive(current) ? resourceOf(current) : undefined;
+  const unresolved = resource && (await references.resolveIn(resource, untouched));
   const staged = await stage(call, change);
   const warnings = unresolved?.length ? [...unresolved, ...staged.warnings] : staged.warnings;
   return () => replyToWrite({ ...staged, warnings });

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { compartmentParameters, isResourceType, resourceTypes } from '../../fhir/definitions.js';
 import { Forbidden, Invalid, notSupported, quote } from '../../fhir/outcome.js';
 import { parseResults, type Results } from '../../search/results.js';
@@ -49,20 +50,29 @@ export function typesIn(compartmentType: string | undefined): string[] {
   return [...new Set([compartmentType, ...members.keys()])].sort();
 }
 
+/** Each type's hooks may have edited its result parameters, and the strictest reading holds. */
 function answer(call: Call, prepared: readonly Search[]): Finish {
   const { catalog, settings } = call.engine;
-  const { parameters } = call;
   const options = { maxCount: settings.maxCount, lenient: isLenient(call.headers) };
-  const shapes = prepared.map(({ type }) =>
+  const shapes = prepared.map(({ type, parameters }) =>
     parseResults(catalog.current, type, parameters, options),
   );
-  const { count, total: wanted, summary, includes, sort } = shapes[0] as Results;
-  if (shapes.some((shape) => shape.sort.length !== sort.length)) {
-    throw notSupported('_sort names a parameter that only some of the searched types have');
+  const [{ total: wanted, sort, includes: asked }, ...others] = shapes as [Results, ...Results[]];
+  const orderOf = (keys: Results['sort']): string =>
+    keys.map(({ descending }) => descending).join();
+  if (others.some((shape) => orderOf(shape.sort) !== orderOf(sort))) {
+    throw notSupported('The searched types cannot all be sorted in the same way');
   }
+  const includes = asked.filter((include) =>
+    others.every((shape) => shape.includes.some((other) => isDeepStrictEqual(other, include))),
+  );
   const searches = prepared.map((search, at) => ({ ...search, sort: shapes[at]?.sort ?? [] }));
-  const size = summary === 'count' ? 0 : pageSize(call, count);
-  const projection = projectionOf(parameters);
+  const size = Math.min(
+    ...shapes.map(({ summary, count }) => (summary === 'count' ? 0 : pageSize(call, count))),
+  );
+  const projections = new Map(
+    prepared.map(({ type, parameters }) => [type, projectionOf(parameters)]),
+  );
   const after = cursorOf<Bookmark>(call);
   const first = searches[0] as Search;
   const ignored = first.ignored.filter((name) =>
@@ -78,11 +88,12 @@ function answer(call: Call, prepared: readonly Search[]): Finish {
     else if (wanted === 'estimate' && !searches.some(({ type }) => isFiltered(call, type))) {
       total = await countAll(searches);
     }
-    const entries = searchEntries(call, 'match', matches, projection);
+    const entries = searchEntries(call, 'match', matches, (type) => projections.get(type));
     if (includes.length > 0) {
       const included = await findIncluded(call, includes, matches, first.deadline);
       // `_elements` names elements of the matches, which the included types do not have.
-      const shape = projection?.summary && { summary: projection.summary };
+      const summary = projections.get(first.type)?.summary;
+      const shape = () => summary && { summary };
       for (const entry of searchEntries(call, 'include', included, shape)) entries.push(entry);
     }
     return Reply.bundle(bundleHead(call, { type: 'searchset', total, next, ignored }), entries);

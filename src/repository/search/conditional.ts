@@ -71,9 +71,13 @@ async function prepareCriteria(call: Call, type: string, given: QueryParameters)
   if (passedOver) {
     throw new Invalid(`${quote(passedOver)} selects nothing, so it cannot be part of a condition`);
   }
-  return prepareSearch(innerCall(call, type, criteria), {
+  const search = await prepareSearch(innerCall(call, type, criteria), {
     inMemory: call.state.draft?.touches(type),
   });
+  if (Object.keys(search.parameters).length === 0) {
+    throw new Invalid('A search hook left nothing of the condition');
+  }
+  return search;
 }
 
 /** Up to two stored matches that the call's own writes have not replaced. */

@@ -48,7 +48,7 @@ def fetch(name, scope, body, service, request, response):
     return {"resourceType": "Parameters", "parameter": [{"name": "return", "resource": bundle}]}
 
 
-@fhir.operation("relay", scope="System")
+@fhir.operation("relay", scope="Type")
 def relay(name, scope, body, service, request, response):
     """Answers with text, so that nothing but the inner request's own gate has seen it."""
     inner = service.dispatch(body["method"], body["path"], body.get("body"))

@@ -35,7 +35,7 @@ for (const scope of ['System', 'Type', 'Instance'] as const) {
   });
 }
 
-fhir.operation('relay', { scope: 'System' }, async ({ service, body }: any) => {
+fhir.operation('relay', { scope: 'Type' }, async ({ service, body }: any) => {
   const { status, json } = await service.dispatch(body.method, body.path, body.body);
   const valueString = JSON.stringify({ status, json });
   return { resourceType: 'Parameters', parameter: [{ name: 'inner', valueString }] };
