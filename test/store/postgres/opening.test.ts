@@ -41,6 +41,12 @@ it('refuses a database that is not in UTF-8', async () => {
   await expect(openStore(changed({ pathname: name }))).rejects.toThrow(/LATIN1.*'UTF8'/);
 });
 
+it('takes the password from PGPASSWORD', async () => {
+  const env = { PGPASSWORD: new URL(POSTGRES).password };
+  const run = await runCli(['user', 'list', '--store', changed({ password: '' })], { env });
+  expect(run.code, run.stderr).toBe(0);
+});
+
 const closedPort = await freePort();
 
 it.each([
