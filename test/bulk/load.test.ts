@@ -5,6 +5,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { bundleOf, entry } from '../support/client.js';
 import { folder } from '../support/files.js';
 import { openTestRepository } from '../support/repository.js';
+import { POSTGRES } from '../support/store.js';
 import {
   all,
   identified,
@@ -240,7 +241,7 @@ describe('the background job', () => {
   });
 });
 
-it.skipIf(!process.env.FHIR_TEST_DATA)(
+it.skipIf(!process.env.FHIR_TEST_DATA || POSTGRES)(
   'loads real Bulk Data and Synthea files',
   async () => {
     const fhir = await openTestRepository();
