@@ -26,8 +26,8 @@ export class Body {
     return value === undefined ? Body.NONE : new Body(() => cloneJson(value));
   }
 
-  /** A body that is used as it is, by a call that is never tried again. */
-  static once(value: unknown): Body {
+  /** A body that is used as it is: by a call that is never tried again, or whose edits can stay. */
+  static shared(value: unknown): Body {
     return new Body(() => value);
   }
 
@@ -46,6 +46,7 @@ export class Body {
 
 export function readBody(given: unknown, route: Route, headers: Headers, maxNesting: number): Body {
   if (given === undefined) return Body.NONE;
+  if (given instanceof Body) return given;
   if (!isRaw(given)) {
     const text = serialize(given);
     return new Body(() => parseJson(text, maxNesting));

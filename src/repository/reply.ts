@@ -1,4 +1,5 @@
 import type { FhirResource } from 'fhir/r4.js';
+import { httpDateOf } from '../fhir/instant.js';
 import { parseStored, stringifyJson } from '../fhir/json.js';
 import { type Issue, NotFound, outcome } from '../fhir/outcome.js';
 import type { Resource } from '../fhir/resource.js';
@@ -106,7 +107,7 @@ export class Reply implements FhirResponse {
 export function versionHeaders({ version, lastUpdated }: StoredVersion): ReplyHeaders {
   const headers: ReplyHeaders = {};
   if (version) headers.etag = `W/"${version}"`;
-  if (lastUpdated) headers['last-modified'] = new Date(lastUpdated).toUTCString();
+  if (lastUpdated) headers['last-modified'] = httpDateOf(lastUpdated);
   return headers;
 }
 

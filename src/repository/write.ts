@@ -3,7 +3,7 @@
  * change, and the scopes, hooks and validation that apply follow from its effect.
  */
 import type { Permission } from '../auth/caller.js';
-import { cloneJson, stringifyJson } from '../fhir/json.js';
+import { cloneJson } from '../fhir/json.js';
 import { FhirError, type Issue } from '../fhir/outcome.js';
 import { isResource, type Resource } from '../fhir/resource.js';
 import { EVERYTHING } from '../search/query.js';
@@ -13,6 +13,7 @@ import type { Call } from './call.js';
 import { isFacade, refuseInTransaction, supports, writeFacade } from './facade.js';
 import { namesVersion } from './headers.js';
 import { isLive, lastLive, resourceOf } from './records.js';
+import { stamp } from './stamp.js';
 import type { Unit } from './unit.js';
 import { blame, issuesOf, requireValid } from './validate.js';
 
@@ -184,11 +185,7 @@ function toWrite(call: Call, unit: Unit, change: Change, resource: Resource | un
   }
   const { catalog } = call.engine;
   unit.indexedBy ??= { revision: catalog.revision };
-  const stamp = { versionId: String(version), lastUpdated: new Date(lastUpdated).toISOString() };
-  // Spreading twice puts the server's members first, where the store finds the time to overwrite.
-  const identity = { resourceType: type, id, meta: { ...stamp, ...resource.meta, ...stamp } };
-  const stamped: Resource = { ...identity, ...resource, ...identity };
-  const text = stringifyJson(stamped);
+  const { stamped, text, stampOffset } = stamp(resource, id, version, lastUpdated);
   return {
     type,
     id,
@@ -197,7 +194,7 @@ function toWrite(call: Call, unit: Unit, change: Change, resource: Resource | un
     method,
     created,
     bytes: Buffer.from(text),
-    stampOffset: text.indexOf(stamp.lastUpdated),
+    stampOffset,
     terms: catalog.current.terms(stamped),
   };
 }

@@ -48,7 +48,9 @@ export async function post(
   const entry = steps.map(({ fullUrl, resource, request }) => ({ fullUrl, resource, request }));
   const repeatable = steps.every(({ request }) => !/^(POST|PATCH)$/.test(request?.method ?? ''));
   const body = { ...envelope, entry };
-  const answer = await target.send({ method: 'POST', path: '', prefer, body, repeatable }, signal);
+  const settled = steps.every(({ key }) => key);
+  const request = { method: 'POST', path: '', prefer, body, repeatable, settled } as const;
+  const answer = await target.send(request, signal);
   // A repository that is closing answers 503, which is no fault of the records.
   if (answer.status === 503) signal.throwIfAborted();
   requireUsable(answer);

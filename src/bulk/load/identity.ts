@@ -38,7 +38,7 @@ export async function settleIds(
     }
   }
   for (const step of steps) {
-    if (step.resource) placeholders.fill(step.resource, step.fullUrl);
+    if (step.resource) step.hasQuery = placeholders.fill(step.resource, step.fullUrl);
     if (step.request) step.request.url = placeholders.fillQuery(step.request.url);
     if (allKnown) step.fullUrl = undefined;
   }

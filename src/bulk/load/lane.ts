@@ -61,8 +61,9 @@ export class LocalLane implements Lane {
         const before = only?.[item.position];
         if ((only && !before) || report.taken >= room) continue;
         this.#signal.throwIfAborted();
-        for (const { resource, stands } of record.hasQuery ? steps : []) {
-          if (resource && !stands) item.missing.push(...(await lookups.resolveIn(resource)));
+        for (const { resource, stands, hasQuery = true } of record.hasQuery ? steps : []) {
+          if (resource && hasQuery && !stands)
+            item.missing.push(...(await lookups.resolveIn(resource)));
         }
         await consignment.add(item, before);
       }

@@ -1,9 +1,10 @@
 /** Where a load sends its requests. */
 import type { OperationOutcome } from 'fhir/r4.js';
-import { stringifyJson } from '../../fhir/json.js';
 import { isError } from '../../fhir/outcome.js';
 import { isObject, type Resource } from '../../fhir/resource.js';
+import { Body } from '../../repository/body.js';
 import type { OpenRepository } from '../../repository/repository.js';
+import { stamp } from '../../repository/stamp.js';
 
 export interface Request {
   readonly method: 'GET' | 'POST';
@@ -12,6 +13,8 @@ export interface Request {
   readonly body?: Resource;
   /** Whether carrying it out twice does no harm. */
   readonly repeatable: boolean;
+  /** Whether it only stores resources under ids that they have already. */
+  readonly settled?: boolean;
 }
 
 export interface Answer {
@@ -37,15 +40,15 @@ export function repositoryTarget(
     const { resourceType, id = '', meta = {} } = resource;
     const stored = await store.read(resourceType, id);
     if (!stored?.bytes || !isObject(meta)) return false;
-    const lastUpdated = new Date(stored.lastUpdated).toISOString();
-    const stamp = { versionId: String(stored.version), lastUpdated };
-    const identity = { resourceType, id, meta: { ...stamp, ...meta, ...stamp } };
-    return stringifyJson({ ...identity, ...resource, ...identity }) === stored.bytes.toString();
+    return stamp(resource, id, stored.version, stored.lastUpdated).text === stored.bytes.toString();
   };
   return {
     kind: 'repository',
-    send: ({ method, path, prefer, body }) =>
-      repository.dispatch({ method, path, headers: { ...headers, prefer }, body }),
+    send: ({ method, path, prefer, body, settled }) => {
+      // Filling in the links of such a bundle twice gives the same, so a retry needs no fresh copy.
+      const given = settled && !hooks.has('onBeforeRequest') ? Body.shared(body) : body;
+      return repository.dispatch({ method, path, headers: { ...headers, prefer }, body: given });
+    },
     // Only the hooks know what they would make of a resource, so with any, all are sent.
     holds: hooks.handlers.length + hooks.facades.size === 0 ? holds : undefined,
   };

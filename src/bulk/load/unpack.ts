@@ -23,6 +23,8 @@ export interface Step {
   key?: string;
   /** The resource is there already, so nothing is sent. */
   stands?: boolean;
+  /** False if the resource surely has no conditional reference. */
+  hasQuery?: boolean;
   fault?: string;
 }
 

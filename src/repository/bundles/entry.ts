@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { STATUS_CODES } from 'node:http';
 import type { BundleEntry } from 'fhir/r4.js';
+import { instantOf } from '../../fhir/instant.js';
 import { FhirError, Invalid, issue, quote } from '../../fhir/outcome.js';
 import type { Resource } from '../../fhir/resource.js';
 import { asResource, type Body, JSON_PATCH, readBody } from '../body.js';
@@ -131,7 +132,7 @@ export function responseEntry(call: Call, reply: Reply, entry: Entry): EntryPart
     status: `${status} ${STATUS_CODES[status] ?? ''}`.trim(),
     location: location?.startsWith(base) ? location.slice(base.length) : location,
     etag: headers.etag,
-    lastModified: about?.bytes && about.lastUpdated ? new Date(about.lastUpdated) : undefined,
+    lastModified: about?.bytes && about.lastUpdated ? instantOf(about.lastUpdated) : undefined,
   });
   // The outcome that an operation answers with is its result, and so is the entry's resource.
   if (isOutcome && (status >= 400 || !request?.url.includes('$'))) {

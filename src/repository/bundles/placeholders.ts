@@ -24,18 +24,26 @@ export class Placeholders {
     if ((resource as Resource | undefined)?.url === fullUrl) this.#canonical.add(fullUrl);
   }
 
-  /** `fullUrl` is that of the resource's own entry, which its relative references start from. */
-  fill(resource: Resource, fullUrl: string | undefined): void {
-    if (this.#targets.size === 0) return;
+  /**
+   * `fullUrl` is that of the resource's own entry, which its relative references start from.
+   * Tells whether the resource may have a conditional reference, which spares a second walk.
+   */
+  fill(resource: Resource, fullUrl: string | undefined): boolean {
+    if (this.#targets.size === 0) return true;
     const base = fullUrl?.startsWith('http') ? RESTFUL.exec(fullUrl)?.[1] : undefined;
+    let hasQuery = false;
     rewriteLinks(resource, (link, kind) => {
       const target = this.#targets.get(link) ?? (base && this.#targets.get(base + link));
       if (target) return kind === 'uri' && this.#canonical.has(link) ? undefined : target;
-      if (kind === 'reference' && link.includes('?')) return this.fillQuery(link);
+      if (kind === 'reference' && link.includes('?')) {
+        hasQuery = true;
+        return this.fillQuery(link);
+      }
       const hash = link.indexOf('#');
       const whole = hash > 0 ? this.#targets.get(link.slice(0, hash)) : undefined;
       return whole && whole + link.slice(hash);
     });
+    return hasQuery;
   }
 
   /** Fills in search criteria such as `subject=urn:uuid:...`. */
@@ -50,5 +58,5 @@ export class Placeholders {
 }
 
 export function mentionsPlaceholder(query: string | undefined): boolean {
-  return query !== undefined && query.search(URN_VALUE) >= 0;
+  return query?.includes('=') === true && query.search(URN_VALUE) >= 0;
 }

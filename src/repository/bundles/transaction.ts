@@ -45,13 +45,20 @@ export async function transaction(outer: Call): Promise<Finish> {
   };
 }
 
+interface Planned {
+  readonly call: Call;
+  readonly change: Change;
+  /** False if the resource surely has no conditional reference. */
+  hasQuery?: boolean;
+}
+
 class Transaction {
   #call: Call;
   readonly #unit: Unit;
   readonly #headers: Headers;
   readonly #placeholders = new Placeholders();
   readonly #finishes = new Map<Entry, Finish>();
-  readonly #changes = new Map<Entry, { call: Call; change: Change }>();
+  readonly #changes = new Map<Entry, Planned>();
   readonly #written = new Map<string, Entry>();
   readonly #pace = new Pace();
   #draft: Unit;
@@ -105,7 +112,7 @@ class Transaction {
     if (request?.url) request.url = this.#placeholders.fillQuery(request.url);
     if (request?.ifNoneExist)
       request.ifNoneExist = this.#placeholders.fillQuery(request.ifNoneExist);
-    const call = callOf(this.#call, entry, this.#headers, Body.once(entry.resource));
+    const call = callOf(this.#call, entry, this.#headers, Body.shared(entry.resource));
     requireServed(call);
     return call;
   }
@@ -151,20 +158,21 @@ class Transaction {
     this.#draft = new Unit(this.#unit);
     this.#call = this.#call.with({ draft: this.#draft });
     return this.#each([...this.#changes.keys()], (entry) => {
-      const { call, change } = this.#changes.get(entry) as { call: Call; change: Change };
-      this.#fill(entry, change.resource);
-      this.#draft.add(new Draft(change, call.engine.catalog.current));
+      const planned = this.#changes.get(entry) as Planned;
+      planned.hasQuery = this.#fill(entry, planned.change.resource);
+      this.#draft.add(new Draft(planned.change, this.#call.engine.catalog.current));
     });
   }
 
-  #fill(entry: Entry, resource: unknown): void {
-    if (isResource(resource)) this.#placeholders.fill(resource, entry.fullUrl);
+  #fill(entry: Entry, resource: unknown): boolean {
+    return isResource(resource) && this.#placeholders.fill(resource, entry.fullUrl);
   }
 
   async #write(entry: Entry, references: ConditionalReferences): Promise<void> {
     const planned = this.#changes.get(entry);
-    if (planned)
-      this.#finishes.set(entry, await carryOut(planned.call, planned.change, references));
+    if (!planned) return;
+    const { call, change, hasQuery } = planned;
+    this.#finishes.set(entry, await carryOut(call, change, hasQuery ? references : undefined));
   }
 }
 

@@ -26,11 +26,11 @@ export function handlerOf(planner: Planner): Handler {
 export async function carryOut(
   call: Call,
   change: Change,
-  references: ConditionalReferences,
+  references: ConditionalReferences | undefined,
 ): Promise<Finish> {
   const { resource, method, current } = change;
   const untouched = method === 'PATCH' && isLive(current) ? resourceOf(current) : undefined;
-  const unresolved = resource && (await references.resolveIn(resource, untouched));
+  const unresolved = resource && references && (await references.resolveIn(resource, untouched));
   const staged = await stage(call, change);
   const warnings = unresolved?.length ? [...unresolved, ...staged.warnings] : staged.warnings;
   return () => replyToWrite({ ...staged, warnings });
