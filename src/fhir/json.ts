@@ -33,12 +33,21 @@ function countProperties(value: unknown): number {
 }
 
 // Any number but a short whole one. A match inside a string costs only a needless scan.
-const MAY_LOSE_DIGITS = /[:,[]\s*(?:-0|-?\d{16}|-?\d+[.eE][\d.eE+-]+\s*[,\]}])/;
+const LONG_OR_FRACTION =
+  /[:,[]\s*(-0(?![.eE])|-?\d{16}[\d.eE+-]*|-?\d+[.eE][\d.eE+-]+(?=\s*[,\]}]))/g;
+
+function losesDigits(text: string): boolean {
+  LONG_OR_FRACTION.lastIndex = 0;
+  for (let found = LONG_OR_FRACTION.exec(text); found; found = LONG_OR_FRACTION.exec(text)) {
+    if (String(Number(found[1])) !== found[1]) return true;
+  }
+  return false;
+}
 
 /** Parses JSON that the server wrote itself, without the checks of parseJson. */
 export function parseStored(text: string): unknown {
   const value: unknown = JSON.parse(text);
-  if (MAY_LOSE_DIGITS.test(text)) attachDigits(text, scan(text, Infinity, Infinity), value);
+  if (losesDigits(text)) attachDigits(text, scan(text, Infinity, Infinity), value);
   return value;
 }
 

@@ -6,44 +6,42 @@ import {
   AggregatorRegistry,
   Counter,
   collectDefaultMetrics,
-  Histogram,
+  type Metric,
   Registry,
 } from 'prom-client';
 import { unavailable } from '../fhir/outcome.js';
 import type { HandlerInfo } from '../hooks/hooks.js';
 import type { Observer } from '../repository/engine.js';
+import { type Series, Timings } from './timings.js';
 
-const BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30];
 const HANDLER_LABELS = ['point', 'type', 'language', 'handler', 'source'];
 
 export class Metrics implements Observer {
   readonly contentType = Registry.PROMETHEUS_CONTENT_TYPE;
   readonly #registry = new Registry();
-  readonly #requests = new Histogram({
-    name: 'fhirhook_request_duration_seconds',
-    help: 'Time to answer a FHIR request',
-    labelNames: ['interaction', 'status'],
-    buckets: BUCKETS,
-    registers: [this.#registry],
-  });
-  readonly #handlers = new Histogram({
-    name: 'fhirhook_handler_duration_seconds',
-    help: 'Time that a hook handler took',
-    labelNames: HANDLER_LABELS,
-    buckets: BUCKETS,
-    registers: [this.#registry],
-  });
+  readonly #requests = new Timings(
+    'fhirhook_request_duration_seconds',
+    'Time to answer a FHIR request',
+  );
+  readonly #handlers = new Timings(
+    'fhirhook_handler_duration_seconds',
+    'Time that a hook handler took',
+  );
   readonly #errors = new Counter({
     name: 'fhirhook_handler_errors_total',
     help: 'Runs of a hook handler that raised or timed out',
     labelNames: HANDLER_LABELS,
     registers: [this.#registry],
   });
-  readonly #labels = new WeakMap<HandlerInfo, Record<string, string>>();
+  readonly #byHandler = new WeakMap<HandlerInfo, Series>();
+  readonly #byInteraction: Record<string, Map<number, Series>> = {};
 
   #scrapes = 0;
 
   constructor() {
+    for (const timings of [this.#requests, this.#handlers]) {
+      this.#registry.registerMetric(timings as unknown as Metric);
+    }
     collectDefaultMetrics({ register: this.#registry, eventLoopMonitoringPrecision: 100 });
     if (cluster.isWorker) {
       // Making one is what has this worker answer the supervisor's requests for its figures.
@@ -67,18 +65,26 @@ export class Metrics implements Observer {
   }
 
   request(interaction: string, status: number, seconds: number): void {
-    this.#requests.observe({ interaction, status }, seconds);
+    this.#byInteraction[interaction] ??= new Map();
+    const byStatus = this.#byInteraction[interaction];
+    let series = byStatus.get(status);
+    if (!series) {
+      series = this.#requests.series({ interaction, status });
+      byStatus.set(status, series);
+    }
+    series.observe(seconds);
   }
 
   handler(handler: HandlerInfo, seconds: number, failed: boolean): void {
-    let labels = this.#labels.get(handler);
-    if (!labels) {
+    let series = this.#byHandler.get(handler);
+    if (!series) {
       const { point, type = '', language, name, file, line } = handler;
-      labels = { point, type, language, handler: name, source: `${basename(file)}:${line}` };
-      this.#labels.set(handler, labels);
-      this.#errors.inc(labels, 0);
+      const source = `${basename(file)}:${line}`;
+      series = this.#handlers.series({ point, type, language, handler: name, source });
+      this.#byHandler.set(handler, series);
+      this.#errors.inc(series.labels, 0);
     }
-    this.#handlers.observe(labels, seconds);
-    if (failed) this.#errors.inc(labels);
+    series.observe(seconds);
+    if (failed) this.#errors.inc(series.labels);
   }
 }

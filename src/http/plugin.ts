@@ -9,6 +9,7 @@ import { OpenRepository } from '../repository/repository.js';
 import { SetupError } from '../setup-error.js';
 import { baseUrlOf, requireBaseUrl } from './base-url.js';
 import { FHIR_JSON, negotiate } from './negotiate.js';
+import { nextTurn } from './next-turn.js';
 import { addOAuthRoutes } from './oauth-routes.js';
 import { RequestBody } from './request-body.js';
 import { sendContent, sendError, sendResponse } from './send.js';
@@ -39,8 +40,9 @@ export async function fhirPlugin(app: FastifyInstance, options: FhirPluginOption
   );
   const mount = app.prefix.replace(/\/$/, '');
   await addOAuthRoutes(app, repository.engine, mount);
-  const handler = (request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> =>
-    serve(repository, mount, request, reply);
+  const handler = (request: FastifyRequest, reply: FastifyReply): void => {
+    serve(repository, mount, request, reply).catch((error) => void reply.send(error));
+  };
   for (const url of ['/', '/*'])
     app.route({ method: METHODS, url, handler, exposeHeadRoute: false });
 }
@@ -50,7 +52,8 @@ async function serve(
   mount: string,
   request: FastifyRequest,
   reply: FastifyReply,
-): Promise<FastifyReply> {
+): Promise<void> {
+  await nextTurn();
   const { method, url } = request;
   const { settings, authenticator } = repository.engine;
   const { maxBody, baseUrl: fixedBase } = settings;

@@ -27,16 +27,19 @@ const INERT = {
   'x-content-type-options': 'nosniff',
 };
 
+/** Not the reply itself: that is a thenable, and awaiting it costs a read a tenth of its time. */
+type Sent = Promise<void> | undefined;
+
 export function sendResponse(
   reply: FastifyReply,
   response: FhirResponse,
   { format, contentType }: Representation,
   pretty: boolean,
-): FastifyReply | Promise<FastifyReply> {
+): Sent {
   const { status, headers, bytes, stream } = response;
   reply.code(status).headers(headers);
   if (stream) return sendStream(reply, Readable.from(stream, { objectMode: false }));
-  if (!bytes) return reply.send();
+  if (!bytes) return void reply.send();
   if (headers['content-type']) return sendBytes(reply, bytes);
   // A handler may answer with JSON that is no resource, and so has no XML form.
   const asXml = format === 'xml' && isResourceType(response.json?.resourceType ?? '');
@@ -53,7 +56,7 @@ export function sendContent(
   reply: FastifyReply,
   { headers }: FhirResponse,
   { contentType, data, securityContext }: Binary,
-): FastifyReply | Promise<FastifyReply> {
+): Sent {
   const type = PRINTABLE.test(contentType ?? '') ? contentType : 'application/octet-stream';
   reply.headers(headers).headers(INERT).header('content-type', type);
   const context = securityContext?.reference;
@@ -66,19 +69,18 @@ export function sendError(reply: FastifyReply, { status, headers, issues }: Fhir
   void sendResponse(reply, Reply.outcome(status, { ...headers }, issues), FHIR_JSON, false);
 }
 
-function sendBytes(reply: FastifyReply, bytes: Uint8Array): FastifyReply | Promise<FastifyReply> {
-  if (!wantsGzip(reply) || bytes.length < SMALLEST_TO_COMPRESS) return reply.send(bytes);
-  return compress(bytes, GZIP).then((packed) =>
-    reply.header('content-encoding', 'gzip').send(packed),
+function sendBytes(reply: FastifyReply, bytes: Uint8Array): Sent {
+  if (!wantsGzip(reply) || bytes.length < SMALLEST_TO_COMPRESS) return void reply.send(bytes);
+  return compress(bytes, GZIP).then(
+    (packed) => void reply.header('content-encoding', 'gzip').send(packed),
   );
 }
 
-function sendStream(reply: FastifyReply, stream: Readable): FastifyReply {
-  if (!wantsGzip(reply)) return reply.send(stream);
+function sendStream(reply: FastifyReply, stream: Readable): Sent {
+  if (!wantsGzip(reply)) return void reply.send(stream);
   // A failure destroys the last stream too, and Fastify cuts the response off on seeing that.
-  return reply
-    .header('content-encoding', 'gzip')
-    .send(pipeline(stream, createGzip(GZIP), () => {}));
+  reply.header('content-encoding', 'gzip').send(pipeline(stream, createGzip(GZIP), () => {}));
+  return undefined;
 }
 
 function wantsGzip(reply: FastifyReply): boolean {

@@ -59,7 +59,9 @@ export async function listen(
   }
   app.get('/health', async (_request, reply) => {
     const fault = await repository.fault();
-    return fault ? reply.code(503).send({ status: 'unavailable', cause: fault }) : { status: 'ok' };
+    return fault
+      ? reply.code(503).header('retry-after', '1').send({ status: 'unavailable', cause: fault })
+      : { status: 'ok' };
   });
   const metrics = new Metrics();
   repository.engine.observer = metrics;

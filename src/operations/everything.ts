@@ -10,7 +10,7 @@ import { namedTypes, typesIn } from '../repository/interactions/search.js';
 import { bundleHead, cursorOf, pageSize, searchEntries } from '../repository/listing.js';
 import type { Operation } from '../repository/operation-table.js';
 import { single } from '../repository/query-string.js';
-import { resourceOf, type Search } from '../repository/records.js';
+import { glanceAt, type Search } from '../repository/records.js';
 import { Reply } from '../repository/reply.js';
 import { type Bookmark, countAll, findAll, findPage } from '../repository/search/find.js';
 import { deadlineOf, innerCall, prepareIfAllowed } from '../repository/search/prepare.js';
@@ -173,7 +173,7 @@ class PatientRecord {
   #linksOf(found: Released): [type: string, id: string][] {
     const base = `${this.#call.exchange.baseUrl}/`;
     const links: [string, string][] = [];
-    rewriteLinks(resourceOf(found), (link, kind) => {
+    rewriteLinks(glanceAt(found), (link, kind) => {
       const local = link.startsWith(base) ? link.slice(base.length) : link;
       // An attachment points at its Binary by a plain URL.
       if (kind !== 'reference' && !local.startsWith('Binary/')) return undefined;

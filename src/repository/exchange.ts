@@ -1,7 +1,7 @@
 import { ANONYMOUS, type Caller } from '../auth/caller.js';
 import type { HookSession, Hooks } from '../hooks/hooks.js';
 import type { Tracer } from '../hooks/runtime.js';
-import type { Log } from '../log.js';
+import { type Log, RequestLog } from '../log.js';
 import type { Activity } from './activity.js';
 import type { Call } from './call.js';
 import type { Engine } from './engine.js';
@@ -46,16 +46,14 @@ export class Exchange {
   }
 
   get log(): Log {
-    const { log } = this.engine;
-    const at = (level: keyof Log) => (fields: object, message: string) =>
-      log[level]({ requestId: this.#id, ...fields }, message);
-    return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+    return new RequestLog(this.engine.log, this.#id);
   }
 
   /** Made when a handler first runs, so that a request with no hooks pays for none. */
   get session(): HookSession {
+    if (this.#session) return this.#session;
     const { username, roles, scopes, token, clientId } = this.caller;
-    this.#session ??= this.hooks.session(
+    this.#session = this.hooks.session(
       {
         username,
         roles: [...roles],

@@ -30,12 +30,7 @@ export interface Way {
 /** Whether a hook could hide or alter a resource of this type. */
 export function isGated(call: Call, type: string): boolean {
   if (type === 'Binary' && !call.state.trusted && hidesAnything(call)) return true;
-  return (
-    call.has('consent', type) ||
-    call.has('onAfterRead', type) ||
-    verifies(call, 'oauthVerifyResourceId', type) ||
-    verifies(call, 'oauthVerifyResourceContent', type)
-  );
+  return call.has('onAfterRead', type) || call.has('consent', type) || isVerifying(call, type);
 }
 
 function hidesAnything({ exchange }: Call): boolean {
@@ -101,45 +96,41 @@ async function releaseType(
   candidates: readonly Candidate[],
   way: Way,
 ): Promise<(Released | undefined)[]> {
-  const inScope: Candidate[] = [];
-  const whole = way.narrowed || limitOf(call, type, way.permission) === EVERYTHING;
-  for (const one of candidates) {
-    if (whole || (await isWithinScope(call, one.judged ?? one, way.permission))) inScope.push(one);
+  let inScope = candidates;
+  if (!way.narrowed && limitOf(call, type, way.permission) !== EVERYTHING) {
+    const verdicts: boolean[] = [];
+    for (const one of candidates)
+      verdicts.push(await isWithinScope(call, one.judged ?? one, way.permission));
+    inScope = candidates.filter((_, at) => verdicts[at]);
   }
-  const shown = await runHooks(call, type, inScope);
-  if (
-    verifies(call, 'oauthVerifyResourceId', type) ||
-    verifies(call, 'oauthVerifyResourceContent', type)
-  ) {
-    for (const candidate of [...shown.keys()]) {
-      if (!(await isVerified(call, candidate.judged ?? candidate, way))) shown.delete(candidate);
+  const shown: (StoredResource | undefined)[] = [...inScope];
+  if (inScope.length > 0 && (call.has('onAfterRead', type) || call.has('consent', type))) {
+    const texts = inScope.map(({ bytes }) => bytes.toString());
+    const stored = inScope.map(({ judged }) => judged?.bytes.toString());
+    // A resource that the hooks leave as it was keeps its very bytes.
+    (await call.session.gate(call, type, texts, stored)).forEach((text, at) => {
+      if (text !== texts[at])
+        shown[at] = text === undefined ? text : withText(inScope[at] as Candidate, text);
+    });
+  }
+  if (type === 'Binary' || isVerifying(call, type)) {
+    for (const [at, candidate] of inScope.entries()) {
+      const stored = candidate.judged ?? candidate;
+      const passes = shown[at] && (await isVerified(call, stored, way));
+      if (!passes || (type === 'Binary' && !(await isContextShown(call, stored))))
+        shown[at] = undefined;
     }
   }
-  for (const candidate of type === 'Binary' ? [...shown.keys()] : []) {
-    if (!(await isContextShown(call, candidate.judged ?? candidate))) shown.delete(candidate);
-  }
-  return candidates.map((candidate) => shown.get(candidate) as Released | undefined);
+  if (inScope === candidates) return shown as (Released | undefined)[];
+  let next = 0;
+  return candidates.map((one) => (one === inScope[next] ? (shown[next++] as Released) : undefined));
 }
 
-/** `consent`, then `onAfterRead`. A resource that they leave as it was keeps its very bytes. */
-async function runHooks(
-  call: Call,
-  type: string,
-  candidates: readonly Candidate[],
-): Promise<Map<Candidate, StoredResource>> {
-  if (candidates.length === 0 || !(call.has('consent', type) || call.has('onAfterRead', type))) {
-    return new Map(candidates.map((candidate) => [candidate, candidate]));
-  }
-  const texts = candidates.map(({ bytes }) => bytes.toString());
-  const stored = candidates.map(({ judged }) => judged?.bytes.toString());
-  const results = await call.session.gate(call, type, texts, stored);
-  const shown = new Map<Candidate, StoredResource>();
-  for (const [index, candidate] of candidates.entries()) {
-    const text = results[index];
-    if (text === texts[index]) shown.set(candidate, candidate);
-    else if (text !== undefined) shown.set(candidate, withText(candidate, text));
-  }
-  return shown;
+function isVerifying(call: Call, type: string): boolean {
+  return (
+    verifies(call, 'oauthVerifyResourceId', type) ||
+    verifies(call, 'oauthVerifyResourceContent', type)
+  );
 }
 
 async function isVerified(call: Call, stored: StoredResource, way: Way): Promise<boolean> {

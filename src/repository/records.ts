@@ -41,6 +41,11 @@ export function resourceOf({ bytes }: { readonly bytes: Buffer }): Resource {
   return parseStored(bytes.toString()) as Resource;
 }
 
+/** For a look at its references, which spares the work of keeping its decimals' digits. */
+export function glanceAt({ bytes }: StoredResource): Resource {
+  return JSON.parse(bytes.toString());
+}
+
 export function subjectOf(call: Call, stored: StoredResource): Subject {
   const terms = call.engine.catalog.current.terms(resourceOf(stored));
   return { id: stored.id, lastUpdated: stored.lastUpdated, terms };

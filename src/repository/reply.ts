@@ -73,19 +73,19 @@ export class Reply implements FhirResponse {
 
   /** Joins stored bytes into a bundle without parsing them. */
   static bundle(head: Resource, entries: readonly EntryParts[]): Reply {
-    const parts: Buffer[] = [];
+    const parts: (Buffer | string)[] = [];
     let text = JSON.stringify(head).slice(0, -1);
     for (const [index, { fullUrl, resource, rest }] of entries.entries()) {
       text += index === 0 ? ',"entry":[{' : ',{';
       if (fullUrl) text += `"fullUrl":${JSON.stringify(fullUrl)},`;
       if (resource?.bytes) {
-        parts.push(Buffer.from(`${text}"resource":`), resource.bytes);
+        parts.push(`${text}"resource":`, resource.bytes);
         text = ',';
       }
       text += `${rest}}`;
     }
-    parts.push(Buffer.from(entries.length > 0 ? `${text}]}` : `${text}}`));
-    return new Reply(200, {}, Buffer.concat(parts));
+    parts.push(entries.length > 0 ? `${text}]}` : `${text}}`);
+    return new Reply(200, {}, joined(parts));
   }
 
   get bytes(): Buffer | undefined {
@@ -102,6 +102,14 @@ export class Reply implements FhirResponse {
     const json = this.#bytes && (parseStored(this.#bytes.toString()) as Resource);
     return { status: this.status, headers: { ...this.headers }, json };
   }
+}
+
+function joined(parts: readonly (Buffer | string)[]): Buffer {
+  const whole = Buffer.allocUnsafe(parts.reduce((size, part) => size + Buffer.byteLength(part), 0));
+  let at = 0;
+  for (const part of parts)
+    at += typeof part === 'string' ? whole.write(part, at) : part.copy(whole, at);
+  return whole;
 }
 
 export function versionHeaders({ version, lastUpdated }: StoredVersion): ReplyHeaders {

@@ -46,6 +46,15 @@ export class Catalog {
     return resource.resourceType === 'Bundle' ? [...terms, ...firstEntryTerms(resource)] : terms;
   }
 
+  /** The terms that one parameter finds in a resource, for less than it takes to find them all. */
+  termsFor(resource: Resource, { indexes }: Parameter): string[] {
+    const terms: string[] = [];
+    for (const source of this.#setOf(resource.resourceType)?.sources.values() ?? []) {
+      if (indexes.some(({ main }) => source.names[0] === main)) source.extract(resource, terms);
+    }
+    return terms;
+  }
+
   #setOf(type: string): ParameterSet | undefined {
     const known = this.#sets.get(type);
     if (known || !isResourceType(type)) return known;

@@ -97,10 +97,9 @@ export function includeSearches(
   const wanted = new Wanted();
   const local = localBases(bases);
   for (const resource of resources) {
-    let terms: string[] | undefined;
     for (const include of includes.filter(({ reverse }) => !reverse)) {
       for (const parameter of followed(catalog, include, resource.resourceType)) {
-        terms ??= catalog.terms(resource);
+        const terms = catalog.termsFor(resource, parameter);
         addTargets(wanted, catalog, { parameter, type: include.target, local }, terms);
       }
     }

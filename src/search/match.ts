@@ -7,6 +7,8 @@ export interface Subject {
   readonly id: string;
   readonly lastUpdated: number;
   readonly terms: readonly string[];
+  /** The terms of one index, from a subject that can give those without unpacking the rest. */
+  termsIn?(index: string): readonly string[];
 }
 
 export type Matcher = (subject: Subject) => boolean;
@@ -43,7 +45,7 @@ export function compileMatcher(
     }
     case 'term': {
       const passes = compileTerm(predicate);
-      return ({ terms }) => terms.some(passes);
+      return (subject) => (subject.termsIn?.(predicate.index) ?? subject.terms).some(passes);
     }
     default:
       return compileJoin(predicate);

@@ -25,20 +25,20 @@ function codePoint(text: string, at: number): number {
 /** A resource's value for each sort key, as a `Position` holds them. */
 export function sortKeys(sort: readonly SortKey[], subject: Subject): (string | null)[] {
   return sort.map((key) => {
-    if (key.by === 'term') return firstValue(subject.terms, key.indexes, key.descending);
+    if (key.by === 'term') return firstValue(subject, key.indexes, key.descending);
     return key.by === 'id' ? subject.id : new Date(subject.lastUpdated).toISOString();
   });
 }
 
 function firstValue(
-  terms: readonly string[],
+  subject: Subject,
   indexes: readonly string[],
   descending: boolean,
 ): string | null {
   const direction = descending ? -1 : 1;
   let first: string | null = null;
   for (const index of indexes) {
-    for (const term of terms) {
+    for (const term of subject.termsIn?.(index) ?? subject.terms) {
       if (!term.startsWith(index)) continue;
       const end = term.indexOf(FIELD_SEPARATOR, INDEX_NAME_LENGTH);
       const value = term.slice(INDEX_NAME_LENGTH, end < 0 ? term.length : end);

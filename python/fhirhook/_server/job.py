@@ -35,7 +35,8 @@ class Job:
         self.deadline = time.monotonic() + self.seconds
         #: The index of the handler that is running, or that ran last.
         self.handler: int | None = None
-        self.timings: list[tuple[int, float]] = []
+        #: In whole microseconds, which the server reads faster than it does floats.
+        self.timings: list[tuple[int, int]] = []
         #: What the handlers have printed, if the request is being traced.
         self.output = Output() if "capture" in message else None
         self.thread: threading.Thread | None = None
@@ -57,7 +58,7 @@ class Job:
             self._stop_task = None
             ended = time.monotonic()
             if self.mailbox.timed:
-                self.timings.append((handler, ended - started))
+                self.timings.append((handler, int((ended - started) * 1e6)))
         if ended > self.deadline:
             raise Abandoned
         return result

@@ -110,8 +110,9 @@ class Mailbox:
     def _receive(self, message: dict[str, Any], texts: list[str]) -> None:
         kind = message["kind"]
         if kind == "end":
-            if message["session"] in self._sessions:
-                self._sessions.pop(message["session"]).end()
+            for number in message["sessions"]:
+                if number in self._sessions:
+                    self._sessions.pop(number).end()
         elif kind == "exit":
             raise SystemExit
         elif kind == "reply":

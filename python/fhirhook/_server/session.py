@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from .job import Job
 
 _MISSING = object()
+#: What both sides know of a context before anything has crossed.
+_EMPTY_FIELDS = vars(RequestContext())
 
 
 class Session:
@@ -18,7 +20,7 @@ class Session:
 
     def __init__(self) -> None:
         #: The JSON values as the server last knew them.
-        self._agreed: dict[str, Any] = {}
+        self._agreed: dict[str, Any] = _EMPTY_FIELDS.copy()
         #: Made only if a handler asks for it.
         self._context: RequestContext | None = None
         self._lock = threading.Lock()

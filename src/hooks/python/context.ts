@@ -12,6 +12,10 @@ export interface Changes {
 }
 
 const FIELDS = [...TEXT_FIELDS, ...LIST_FIELDS];
+const EMPTY_FIELDS: ReadonlyMap<string, string> = new Map([
+  ...TEXT_FIELDS.map((name) => [name, '""'] as const),
+  ...LIST_FIELDS.map((name) => [name, '[]'] as const),
+]);
 const TO_PYTHON = new Map<string, string>(FIELDS.map((name) => [name, snakeCase(name)]));
 const FROM_PYTHON = new Map<string, string>(FIELDS.map((name) => [snakeCase(name), name]));
 /** `interactions` is each language's own. `__proto__` would set a prototype. */
@@ -20,8 +24,8 @@ const MAX_DEPTH = 64;
 
 export class SharedContext {
   readonly #values: ContextValues;
-  /** The JSON text of each value as Python last knew it. */
-  readonly #agreed = new Map<string, string>();
+  /** The JSON text of each value as Python last knew it. Both sides start from empty fields. */
+  readonly #agreed = new Map<string, string>(EMPTY_FIELDS);
 
   constructor(values: ContextValues) {
     this.#values = values;
@@ -40,7 +44,7 @@ export class SharedContext {
     for (const name in this.#values) {
       const value = this.#values[name];
       if (STAYS.has(name) || !isJson(value)) continue;
-      const text = stringifyJson(value);
+      const text = textOf(value);
       if (this.#agreed.get(name) === text) continue;
       this.#agreed.set(name, text);
       const isRoles = name === 'roles' && Array.isArray(value);
@@ -64,6 +68,11 @@ export class SharedContext {
       this.#agreed.delete(name);
     }
   }
+}
+
+function textOf(value: unknown): string {
+  if (value === '') return '""';
+  return Array.isArray(value) && value.length === 0 ? '[]' : stringifyJson(value);
 }
 
 function toField(name: string, value: unknown): unknown {

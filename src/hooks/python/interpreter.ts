@@ -21,7 +21,7 @@ export interface Failure {
 
 export interface Answer extends JsonObject {
   readonly failure?: Failure;
-  readonly timings?: [handler: number, seconds: number][];
+  readonly timings?: [handler: number, microseconds: number][];
   /** What the handlers printed, if the job was to capture it. */
   readonly output?: string;
   texts: string[];
@@ -58,7 +58,7 @@ export class Interpreter {
   #starting: AsyncLocalStorage<true> | undefined = new AsyncLocalStorage();
   readonly #options: HookOptions;
   readonly #mailbox: Mailbox;
-  readonly #jobs = new Map<number, Job>();
+  #jobs = new Map<number, Job>();
   readonly #held: WeakMap<ContextValues, Held>;
   #loaded = false;
   #count = 0;
@@ -102,15 +102,17 @@ export class Interpreter {
       // A request whose Python objects died with an earlier process must not go on without them.
       if (this.ended || (held && held.interpreter !== this)) return reject(down());
       const id = ++this.#count;
-      const context = held?.shared.changes();
-      this.#mailbox.post({ ...message, id, session: held?.session, context }, texts);
+      message.id = id;
+      message.session = held?.session;
+      message.context = held?.shared.changes();
+      this.#mailbox.post(message, texts);
       this.#jobs.set(id, { visit, shared: held?.shared, posted: Date.now(), resolve, reject });
       this.#mailbox.busy = true;
     });
   }
 
   release(session: number): void {
-    this.#mailbox.post({ kind: 'end', session }, [], false);
+    this.#mailbox.endSession(session);
   }
 
   kill(reason: string): void {
@@ -136,8 +138,11 @@ export class Interpreter {
       this.#jobs.delete(message.id as number);
       this.#loaded = true;
       this.#mailbox.busy = this.#jobs.size > 0;
+      // A busy Map's discarded tables link up and keep finished requests alive until a full GC.
+      if (this.#jobs.size === 0) this.#jobs = new Map();
       if (message.context) job?.shared?.apply(message.context);
-      job?.resolve(Object.assign(message, { texts }));
+      message.texts = texts;
+      job?.resolve(message);
     } else if ('ask' in message) {
       void this.#answer(message, parseStored(texts[0] ?? '[]') as unknown[]);
     } else {

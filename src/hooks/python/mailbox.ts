@@ -38,6 +38,7 @@ export class Mailbox {
   readonly #quiet = setTimeout(() => this.#exchange(), QUIET_MS).unref();
   #remote: Handle | undefined;
   #outbox: string[] = [];
+  #endedSessions: number[] = [];
   #state: 'idle' | 'due' | 'delivering' | 'waiting' | 'ended' = 'delivering';
   #busy = true;
   #bell: NodeJS.Timeout | undefined;
@@ -73,11 +74,14 @@ export class Mailbox {
     else this.#watchdog.unref();
   }
 
-  /** A message that is not urgent rides with the next exchange, whenever that goes. */
-  post(message: object, texts: readonly string[] = [], urgent = true): void {
+  /** Word that a request is over rides with the next exchange, whenever that goes. */
+  endSession(session: number): void {
+    if (this.#state !== 'ended') this.#endedSessions.push(session);
+  }
+
+  post(message: object, texts: readonly string[] = []): void {
     if (this.#state === 'ended') return;
     this.#outbox.push([stringifyJson(message), ...texts].join(BETWEEN_PARTS));
-    if (!urgent) return;
     if (this.#state === 'idle') this.#schedule();
     else if (this.#state !== 'due' && this.#remote && !this.#bell) {
       if (this.#state === 'waiting') this.#ring();
@@ -120,6 +124,8 @@ export class Mailbox {
   #exchange(): void {
     if (!this.#remote || (this.#state !== 'due' && this.#state !== 'idle')) return;
     if (!this.#pythonia.child.connected) return;
+    const sessions = this.#endedSessions.splice(0);
+    if (sessions.length > 0) this.#outbox.push(JSON.stringify({ kind: 'end', sessions }));
     const outgoing = this.#outbox.join(BETWEEN_MESSAGES);
     this.#outbox = [];
     this.#state = outgoing && this.#busy ? 'delivering' : 'waiting';
@@ -140,7 +146,9 @@ export class Mailbox {
       this.#options.onMessage(parseStored(header), texts);
     }
     if (this.#state !== 'idle') return;
-    if (this.#busy || this.#outbox.length > 0) this.#schedule();
+    // Python then works on what was waiting, while this process answers what has come back.
+    if (this.#outbox.length > 0) this.#exchange();
+    else if (this.#busy || this.#endedSessions.length > 0) this.#schedule();
     else this.#quiet.refresh();
   }
 

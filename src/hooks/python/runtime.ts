@@ -101,10 +101,12 @@ export class PythonRuntime implements Runtime {
     const { observe, timeoutSeconds } = this.#options;
     if (!observe) return;
     // A handler that was abandoned never reported its time.
-    const runs = timings ?? [[failure?.handler ?? handlers[0].index, timeoutSeconds] as const];
-    for (const [at, [index, seconds]] of runs.entries()) {
+    const runs = timings ?? [
+      [failure?.handler ?? handlers[0].index, timeoutSeconds * 1e6] as const,
+    ];
+    for (const [at, [index, microseconds]] of runs.entries()) {
       const failed = failure !== undefined && at === runs.length - 1;
-      observe(this.handlers[index] as Handler, seconds, failed);
+      observe(this.handlers[index] as Handler, microseconds / 1e6, failed);
     }
   }
 

@@ -2,7 +2,7 @@ import { Invalid } from '../../fhir/outcome.js';
 import { type Include, includeSearches } from '../../search/includes.js';
 import type { Call } from '../call.js';
 import type { Released } from '../gate.js';
-import { resourceOf } from '../records.js';
+import { glanceAt } from '../records.js';
 import { findAll } from './find.js';
 import { innerCall, prepareIfAllowed } from './prepare.js';
 
@@ -23,7 +23,7 @@ export async function findIncluded(
   let active = includes;
   while (sources.length > 0 && active.length > 0) {
     const start = included.length;
-    const resources = sources.map(resourceOf);
+    const resources = sources.map(glanceAt);
     const wanted = includeSearches(catalog.current, active, resources, [call.exchange.baseUrl]);
     for (const { type, parameters } of wanted) {
       const search = await prepareIfAllowed(innerCall(call, type, parameters), { deadline });

@@ -53,6 +53,7 @@ export class LmdbStore implements MaintainedStore {
   readonly #inFlight = new Set<Promise<unknown>>();
   readonly #checks = new Set<Transaction>();
   #closing: Promise<void> | undefined;
+  #nextSnapshot: Promise<Transaction> | undefined;
 
   constructor(environment: Environment, writer: Writer) {
     this.#environment = environment;
@@ -60,7 +61,7 @@ export class LmdbStore implements MaintainedStore {
   }
 
   async read(typeName: string, id: string, version?: number): Promise<StoredVersion | undefined> {
-    const txn = this.#snapshot();
+    const txn = await this.#sharedSnapshot();
     const type = findType(txn, typeName);
     if (type === undefined) return undefined;
     const latest = readLatest(txn, type, id);
@@ -176,6 +177,15 @@ export class LmdbStore implements MaintainedStore {
     this.#assertOpen();
     this.#environment.root.resetReadTxn();
     return new Transaction(this.#environment);
+  }
+
+  /** One snapshot for all the reads that begin together. It is still taken after each began. */
+  #sharedSnapshot(): Promise<Transaction> {
+    this.#nextSnapshot ??= Promise.resolve().then(() => {
+      this.#nextSnapshot = undefined;
+      return this.#snapshot();
+    });
+    return this.#nextSnapshot;
   }
 
   async #query<T>(start: (txn: Transaction) => Task<T>, deadline?: number): Promise<T> {

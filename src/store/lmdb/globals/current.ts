@@ -49,6 +49,17 @@ export class Entry implements Stamp, Subject {
     this.#terms ??= this.packedTerms ? decodeText(this.packedTerms.slice(1)).split('\x00') : [];
     return this.#terms;
   }
+
+  termsIn(index: string): string[] {
+    const packed = this.packedTerms;
+    const terms: string[] = [];
+    for (let at = packed.indexOf(index); at >= 0; at = packed.indexOf(index, at + 1)) {
+      if (packed.charCodeAt(at - 1) !== 0) continue;
+      const end = packed.indexOf('\x00', at);
+      terms.push(decodeText(packed.slice(at, end < 0 ? packed.length : end)));
+    }
+    return terms;
+  }
 }
 
 function entryKey(type: Bytes, serial: number): Bytes {

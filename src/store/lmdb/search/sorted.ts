@@ -5,6 +5,7 @@
 import type { SortKey } from '../../../search/query.js';
 import { serialAfter } from '../../paging.js';
 import { type Bytes, encodeUint, SERIAL_WIDTH } from '../bytes.js';
+import { serialOfKey } from '../globals/ids.js';
 import { ALL_KEYS, intersection, type Span, under } from '../span.js';
 import { race, type Task } from '../task.js';
 import type { Transaction } from '../transaction.js';
@@ -13,6 +14,7 @@ import { confine, type Ordering, orderingsOf } from './orderings.js';
 import { firstOf, type Hit, Page, type PageRequest } from './page.js';
 import type { Range } from './ranges.js';
 import type { Selection } from './selection.js';
+import { Sieve } from './sieve.js';
 
 const WALK_WEIGHT = 4;
 const REVERSE_CHUNK = 64;
@@ -67,13 +69,20 @@ function* walkAll(
 /** The first matches that have their value for the first sort key in this ordering. */
 function* walk(selection: Selection, ordering: Ordering, request: PageRequest): Task<Hit[]> {
   const page = new Page(request);
+  const sieve = ordering.global === 'index' ? new Sieve(selection) : undefined;
   let lastGroup: Bytes | undefined;
   for (const key of keysInOrder(selection.txn, ordering, request)) {
     const group = groupOfKey(ordering, key);
     if (page.isFull && (group !== lastGroup || isInOrder(ordering, group, request))) break;
     lastGroup = group;
+    if (sieve?.rulesOut(serialOfKey(key))) {
+      yield;
+      continue;
+    }
     const entry = ordering.entryAt(key);
-    if (entry && selection.matches(entry)) {
+    const isMatch = entry !== undefined && selection.matches(entry);
+    if (sieve?.isDue(isMatch)) yield* sieve.extend();
+    if (isMatch) {
       const position = page.positionOf(entry);
       const [value] = position.keys;
       if (value != null && ordering.groupOf(value) === group) page.offer(entry, position);
