@@ -26,6 +26,14 @@ export const ROUTES: Readonly<Record<string, Readonly<Record<string, Interaction
   'Type/id/_search': { POST: 'search-system' },
 };
 
+/** By a shape and one more part, the longer shape. Whatever starts a route is a route itself. */
+const NEXT_SHAPE = new Map<string, Map<string, string>>();
+for (const shape of Object.keys(ROUTES)) {
+  const cut = shape.lastIndexOf('/');
+  const start = shape.slice(0, Math.max(cut, 0));
+  NEXT_SHAPE.set(start, (NEXT_SHAPE.get(start) ?? new Map()).set(shape.slice(cut + 1), shape));
+}
+
 export interface Route {
   method: string;
   path: string;
@@ -67,14 +75,20 @@ export function parseRoute(method: string, url: string): Route {
 
 /** Fills in what the path names, and gives its shape: a key of `ROUTES` if it is a route. */
 function readPath(route: Route): string {
-  const segments = route.path.split('/').filter(Boolean).map(decodeSegment);
-  // Hooks decide by `request.path`, so every spelling of a URL must reach them as the same text.
-  route.path = segments.join('/');
+  const given = route.path;
+  let path = '';
   let shape = '';
-  for (const segment of segments) {
+  for (let start = 0, end = 0; start < given.length; start = end + 1) {
+    end = given.indexOf('/', start);
+    if (end < 0) end = given.length;
+    if (end === start) continue;
+    const segment = decodeSegment(given.slice(start, end));
     const part = readSegment(route, shape, segment);
-    shape = shape ? `${shape}/${part}` : part;
+    shape = NEXT_SHAPE.get(shape)?.get(part) ?? '?';
+    path = path ? `${path}/${segment}` : segment;
   }
+  // Hooks decide by `request.path`, so every spelling of a URL must reach them as the same text.
+  route.path = path;
   return shape;
 }
 

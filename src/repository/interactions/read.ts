@@ -11,7 +11,8 @@ export const NAMED: Way = { permission: 'r', named: true };
 
 /** read and vread. */
 export async function read(call: Call): Promise<Finish> {
-  await beforeRead(call);
+  const before = beforeRead(call);
+  if (before) await before;
   const projection = projectionOf(call.parameters);
   const { type, id } = call.route as { type: string; id: string };
   const early = await visible(call);
@@ -40,11 +41,11 @@ export function authorizeRead(call: Call): Promise<void> | undefined {
   }));
 }
 
-export async function beforeRead(call: Call): Promise<void> {
-  await authorizeRead(call);
-  if (call.has('onBeforeRead', call.route.type)) {
-    await call.session.before('onBeforeRead', call, undefined);
-  }
+/** Gives a promise only if there is a hook to wait for. */
+export function beforeRead(call: Call): Promise<unknown> | undefined {
+  const verified = authorizeRead(call);
+  if (!call.has('onBeforeRead', call.route.type)) return verified;
+  return Promise.resolve(verified).then(() => call.session.before('onBeforeRead', call, undefined));
 }
 
 /** The resource or version that the URL names, as the caller may see it; else 404 or 410. */
