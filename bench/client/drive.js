@@ -20,8 +20,9 @@ const SAMPLES = 50;
  * @param {Endpoint} endpoint
  * @param {Job} job
  * @param {{ warmup: number, seconds: number }} durations
+ * @param {() => Promise<unknown>} [measured] Awaited before the checks, which keep this process busy.
  */
-export async function drive(endpoint, { probes, clients, audit }, { warmup, seconds }) {
+export async function drive(endpoint, { probes, clients, audit }, { warmup, seconds }, measured) {
   const turns = Array.from({ length: clients }, (_, client) => client);
   let sent = 0;
   const runFor = (duration, onAnswer) => {
@@ -53,6 +54,7 @@ export async function drive(endpoint, { probes, clients, audit }, { warmup, seco
     nextSample = now + (seconds * 1000) / SAMPLES;
   });
   const figure = clock.figureOf(latencies);
+  await measured?.();
   for (const [probe, body] of samples) verify(probe, body);
   await audit?.(sent);
   return figure;

@@ -14,14 +14,18 @@ const alone = (jobFor) => async (scene, durations) =>
 const readsDuring = (jobFor) => async (scene, durations) => {
   const [reads, job] = [read(scene), await jobFor(scene)];
   await drive(scene.endpoint, reads, { warmup: 0, seconds: Math.min(durations.warmup, 2) || 0.01 });
-  const other = drive(scene.endpoint, job, { ...durations, warmup: 0 });
-  const figure = await pace(
-    scene.endpoint,
-    { ...reads, clients: 8 },
-    PACED_READ_INTERVAL_MS,
-    other,
-  );
-  return { ...figure, during: await other };
+  let stop;
+  const stopped = new Promise((resolve) => {
+    stop = resolve;
+  });
+  const pacing = pace(scene.endpoint, { ...reads, clients: 8 }, PACED_READ_INTERVAL_MS, stopped);
+  const endPacing = () => {
+    stop();
+    return pacing;
+  };
+  const other = drive(scene.endpoint, job, { ...durations, warmup: 0 }, endPacing).finally(stop);
+  const [figure, during] = await Promise.all([pacing, other]);
+  return { ...figure, during };
 };
 
 export const SEARCHES = {
