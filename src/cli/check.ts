@@ -22,7 +22,7 @@ export function addCheck(program: Command): void {
 async function check(store: MaintainedStore): Promise<void> {
   const { createLog } = await import('../log.js');
   const { LiveCatalog } = await import('../repository/live-catalog.js');
-  const { resourceOf } = await import('../repository/records.js');
+  const { resourceOf } = await import('../repository/read/records.js');
   const catalog = await LiveCatalog.open(store, createLog('warn'));
   const { current } = catalog;
   await catalog.close();

@@ -32,7 +32,7 @@ export function addHooks(program: Command): void {
 async function load({ hooks: paths = [], python }: Partial<RepositorySettings>): Promise<Stage[]> {
   const { openRepository } = await import('../create-repository.js');
   const { loadHooks } = await import('../hooks/load.js');
-  const { rootService } = await import('../repository/service.js');
+  const { rootService } = await import('../repository/reach/service.js');
   const data = mkdtempSync(join(tmpdir(), 'fhirhook-'));
   try {
     const repository = await openRepository({ data });

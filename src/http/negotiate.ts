@@ -1,5 +1,5 @@
 import Negotiator from 'negotiator';
-import { FORMATS } from '../repository/headers.js';
+import { FORMATS } from '../repository/request/headers.js';
 
 export interface Representation {
   readonly format: 'json' | 'xml';

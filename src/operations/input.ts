@@ -2,8 +2,8 @@ import type { OperationDefinitionParameter, ParametersParameter } from 'fhir/r4.
 import { Invalid, isError, notSupported, quote } from '../fhir/outcome.js';
 import { isObject, isResource, type Resource } from '../fhir/resource.js';
 import type { Call } from '../repository/call.js';
-import { isLenient } from '../repository/headers.js';
-import { copyParameters, formatQuery } from '../repository/query-string.js';
+import { isLenient } from '../repository/request/headers.js';
+import { copyParameters, formatQuery } from '../repository/request/query-string.js';
 import { validateStructure } from '../validation/structure.js';
 
 type ParameterType = OperationDefinitionParameter['type'];

@@ -7,7 +7,7 @@ import { patchTarget } from '../repository/interactions/patch.js';
 import { authorizeRead, visible } from '../repository/interactions/read.js';
 import { typesIn } from '../repository/interactions/search.js';
 import type { Operation } from '../repository/operation-table.js';
-import { resourceOf } from '../repository/records.js';
+import { resourceOf } from '../repository/read/records.js';
 import { Reply } from '../repository/reply.js';
 import { findAll } from '../repository/search/find.js';
 import {
@@ -16,8 +16,8 @@ import {
   prepareIfAllowed,
   prepareSearch,
 } from '../repository/search/prepare.js';
-import { stage } from '../repository/write.js';
-import { replyToWrite } from '../repository/write-reply.js';
+import { stage } from '../repository/write/write.js';
+import { replyToWrite } from '../repository/write/write-reply.js';
 import { input, output, parametersIn, parametersWith, refuseUnknown } from './input.js';
 
 const LISTS = ['profile', 'security', 'tag'] as const;

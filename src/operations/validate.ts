@@ -1,14 +1,14 @@
 import { FhirError, Invalid, type Issue, issue, notSupported, quote } from '../fhir/outcome.js';
 import { isObject, isResource } from '../fhir/resource.js';
 import { limitOf, requireScope } from '../repository/authorize.js';
-import { asResource } from '../repository/body.js';
 import type { Call, Finish } from '../repository/call.js';
 import { authorizeRead, visible } from '../repository/interactions/read.js';
 import type { Operation } from '../repository/operation-table.js';
-import { single } from '../repository/query-string.js';
-import { resourceOf } from '../repository/records.js';
+import { resourceOf } from '../repository/read/records.js';
 import { Reply } from '../repository/reply.js';
-import { issuesOf } from '../repository/validate.js';
+import { asResource } from '../repository/request/body.js';
+import { single } from '../repository/request/query-string.js';
+import { issuesOf } from '../repository/write/validate.js';
 import { input, output, parametersIn, refuseUnknown, withBodyAsQuery } from './input.js';
 
 const PARAMETERS = [

@@ -8,7 +8,7 @@ import { matches } from '../search/match.js';
 import { EVERYTHING, type Predicate } from '../search/query.js';
 import type { StoredResource } from '../store/store.js';
 import type { Call } from './call.js';
-import { isLive, readRecord, securityContextOf, subjectOf } from './records.js';
+import { isLive, readRecord, securityContextOf, subjectOf } from './read/records.js';
 
 const VERBS: Readonly<Record<Permission, string>> = {
   c: 'create',

@@ -2,14 +2,14 @@ import { type Access, FULL_ACCESS } from '../auth/caller.js';
 import type { QueryParameters, Resource } from '../fhir/resource.js';
 import type { HookSession, Invocation, Point } from '../hooks/hooks.js';
 import type { HookRequest, Service } from '../hooks/reach.js';
-import type { Body } from './body.js';
 import type { Engine } from './engine.js';
 import type { Exchange } from './exchange.js';
-import type { Headers } from './headers.js';
-import { copyParameters } from './query-string.js';
 import type { Reply } from './reply.js';
-import type { Route } from './route.js';
-import type { Unit } from './unit.js';
+import type { Body } from './request/body.js';
+import type { Headers } from './request/headers.js';
+import { copyParameters } from './request/query-string.js';
+import type { Route } from './request/route.js';
+import type { Unit } from './write/unit.js';
 
 /**
  * An interaction comes in two halves. The handler runs before the commit, and may run again after

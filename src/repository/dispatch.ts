@@ -6,24 +6,24 @@
 import { UNKNOWN } from '../auth/caller.js';
 import { Invalid, quote } from '../fhir/outcome.js';
 import type { Resource } from '../fhir/resource.js';
-import { asResource, Body, readBody, readForm } from './body.js';
 import { batch } from './bundles/batch.js';
 import { transaction } from './bundles/transaction.js';
 import { Call, type Finish } from './call.js';
 import type { Engine } from './engine.js';
 import { Exchange, type Insider } from './exchange.js';
 import { failureReply } from './failure.js';
-import type { Headers } from './headers.js';
 import { identify } from './identify.js';
 import { gathersWrites, handle, requireServed } from './interactions/handlers.js';
 import type { FhirRequest } from './messages.js';
-import { parseQuery } from './query-string.js';
 import { Reply } from './reply.js';
-import { parseRoute } from './route.js';
-import { transact } from './transact.js';
-import type { Unit } from './unit.js';
-import { blame } from './validate.js';
-import { warningOf } from './write-reply.js';
+import { asResource, Body, readBody, readForm } from './request/body.js';
+import type { Headers } from './request/headers.js';
+import { parseQuery } from './request/query-string.js';
+import { parseRoute } from './request/route.js';
+import { transact } from './write/transact.js';
+import type { Unit } from './write/unit.js';
+import { blame } from './write/validate.js';
+import { warningOf } from './write/write-reply.js';
 
 /** Never rejects: a failure is a reply with an OperationOutcome. */
 export async function dispatch(

@@ -6,10 +6,10 @@ import type { RepositorySettings } from '../settings.js';
 import type { Store } from '../store/store.js';
 import type { Activity } from './activity.js';
 import type { Call } from './call.js';
-import type { Cursors } from './cursors.js';
 import type { LiveCatalog } from './live-catalog.js';
 import type { OperationTable } from './operation-table.js';
-import type { Turns } from './turns.js';
+import type { Cursors } from './read/cursors.js';
+import type { Turns } from './write/turns.js';
 
 /** Is told how long things took. */
 export interface Observer {

@@ -6,7 +6,7 @@ import type { Activity } from './activity.js';
 import type { Call } from './call.js';
 import type { Engine } from './engine.js';
 import type { OperationTable } from './operation-table.js';
-import type { Route } from './route.js';
+import type { Route } from './request/route.js';
 
 const LOCAL_BASE = 'http://127.0.0.1:8083/fhir/r4';
 

@@ -7,9 +7,9 @@ import type { Interaction } from '../hooks/reach.js';
 import type { StoredResource, StoredVersion } from '../store/store.js';
 import { validateStructure } from '../validation/structure.js';
 import type { Call } from './call.js';
-import { copyParameters } from './query-string.js';
-import type { Search } from './records.js';
-import { passPointOfNoReturn } from './transact.js';
+import type { Search } from './read/records.js';
+import { copyParameters } from './request/query-string.js';
+import { passPointOfNoReturn } from './write/transact.js';
 
 /** The methods that each interaction needs. A facade has no versions, and so no history. */
 const NEEDS: Partial<Record<Interaction, readonly (keyof FacadeMethods)[]>> = {

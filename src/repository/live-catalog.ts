@@ -16,8 +16,8 @@ import type { Log } from '../log.js';
 import { Catalog, customParameter, INDEX_VERSION, typesOf } from '../search/catalog.js';
 import { EVERYTHING, type Position } from '../search/query.js';
 import type { GlobalKey, GlobalWrite, Precondition, Store } from '../store/store.js';
-import { resourceOf } from './records.js';
-import type { Unit } from './unit.js';
+import { resourceOf } from './read/records.js';
+import type { Unit } from './write/unit.js';
 
 const DEFINITIONS: GlobalKey = ['system', 'searchParameter'];
 const REVISION: GlobalKey = ['system', 'catalog'];

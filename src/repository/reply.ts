@@ -5,8 +5,8 @@ import { type Issue, NotFound, outcome } from '../fhir/outcome.js';
 import type { Resource } from '../fhir/resource.js';
 import type { Response } from '../hooks/hooks.js';
 import type { StoredVersion } from '../store/store.js';
-import type { Released } from './gate.js';
 import type { FhirResponse } from './messages.js';
+import type { Released } from './read/gate.js';
 
 export type ReplyHeaders = Record<string, string>;
 

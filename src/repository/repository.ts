@@ -7,7 +7,6 @@ import type { RepositorySettings } from '../settings.js';
 import { openStore } from '../store/open-store.js';
 import type { Store } from '../store/store.js';
 import { Activity } from './activity.js';
-import { Cursors } from './cursors.js';
 import { authenticate, dispatch } from './dispatch.js';
 import type { Engine } from './engine.js';
 import type { Insider } from './exchange.js';
@@ -15,9 +14,10 @@ import { userOperation } from './interactions/operation.js';
 import { LiveCatalog } from './live-catalog.js';
 import type { FhirRequest, Repository } from './messages.js';
 import { type Operation, OperationTable } from './operation-table.js';
+import { rootService, serviceFor } from './reach/service.js';
+import { Cursors } from './read/cursors.js';
 import { Reply } from './reply.js';
-import { rootService, serviceFor } from './service.js';
-import { Turns } from './turns.js';
+import { Turns } from './write/turns.js';
 
 /** A repository from its opening to its close. */
 export class OpenRepository implements Repository {

@@ -7,8 +7,8 @@ import { openRepository, type RepositoryOptions } from '../create-repository.js'
 import { type Actor, assume, toActor } from '../dev/actor.js';
 import type { Interactions } from '../hooks/reach.js';
 import type { Call } from '../repository/call.js';
+import { rootService } from '../repository/reach/service.js';
 import type { OpenRepository } from '../repository/repository.js';
-import { rootService } from '../repository/service.js';
 import { SetupError } from '../setup-error.js';
 
 /** As for `createRepository`, except that `hooks` is `['hooks']` unless it is given. */

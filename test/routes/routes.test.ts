@@ -4,7 +4,7 @@ import { fastify } from 'fastify';
 import { fhirPlugin } from 'fhirhook';
 import { describe, expect, test, vi } from 'vitest';
 import { POINTS } from '#dist/hooks/points.js';
-import { ROUTES } from '#dist/repository/route.js';
+import { ROUTES } from '#dist/repository/request/route.js';
 import { bundleOf, entry, nextPath } from '../support/client.js';
 import { atEnd } from '../support/files.js';
 import { openTestRepository } from '../support/repository.js';

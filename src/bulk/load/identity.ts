@@ -8,7 +8,7 @@ import { rewriteLinks } from '../../fhir/links.js';
 import { FhirError } from '../../fhir/outcome.js';
 import { isId, type Resource } from '../../fhir/resource.js';
 import { Placeholders } from '../../repository/bundles/placeholders.js';
-import { formatQuery } from '../../repository/query-string.js';
+import { formatQuery } from '../../repository/request/query-string.js';
 import { criteriaOf } from '../../repository/search/conditional.js';
 import type { Lookups } from './lookups.js';
 import type { Step, Unpacked } from './unpack.js';

@@ -3,7 +3,7 @@ import type { Bundle } from 'fhir/r4.js';
 import { rewriteLinks } from '../../fhir/links.js';
 import { FhirError, Invalid, quote } from '../../fhir/outcome.js';
 import { isId, isObject, type Resource } from '../../fhir/resource.js';
-import { formatQuery, parseQuery } from '../../repository/query-string.js';
+import { formatQuery, parseQuery } from '../../repository/request/query-string.js';
 import { conditionalReference } from '../../repository/search/conditional.js';
 import { isResultParameter } from '../../search/results.js';
 import { causeOf, requireUsable, type Target } from './target.js';

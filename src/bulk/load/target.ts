@@ -2,9 +2,9 @@
 import type { OperationOutcome } from 'fhir/r4.js';
 import { isError } from '../../fhir/outcome.js';
 import { isObject, type Resource } from '../../fhir/resource.js';
-import { Body } from '../../repository/body.js';
 import type { OpenRepository } from '../../repository/repository.js';
-import { stamp } from '../../repository/stamp.js';
+import { Body } from '../../repository/request/body.js';
+import { stamp } from '../../repository/write/stamp.js';
 
 export interface Request {
   readonly method: 'GET' | 'POST';

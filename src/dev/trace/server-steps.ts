@@ -4,7 +4,7 @@ import type { Access, Permission } from '../../auth/caller.js';
 import { isError } from '../../fhir/outcome.js';
 import { isWithinScope } from '../../repository/authorize.js';
 import type { Call } from '../../repository/call.js';
-import { isLive, isOnlyInStore, versionNumber } from '../../repository/records.js';
+import { isLive, isOnlyInStore, versionNumber } from '../../repository/read/records.js';
 import type { Reply } from '../../repository/reply.js';
 import { EVERYTHING } from '../../search/query.js';
 import type { Notes } from './notes.js';

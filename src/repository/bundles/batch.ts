@@ -1,14 +1,14 @@
 import { rewriteLinks } from '../../fhir/links.js';
 import { Invalid, quote } from '../../fhir/outcome.js';
 import { isResource } from '../../fhir/resource.js';
-import { Body } from '../body.js';
 import type { Call, Finish } from '../call.js';
 import { failureReply } from '../failure.js';
 import { gathersWrites, handle, requireServed } from '../interactions/handlers.js';
 import { Pace } from '../pace.js';
 import type { EntryParts } from '../reply.js';
-import { transact } from '../transact.js';
-import type { Unit } from '../unit.js';
+import { Body } from '../request/body.js';
+import { transact } from '../write/transact.js';
+import type { Unit } from '../write/unit.js';
 import {
   callOf,
   type Entry,

@@ -5,13 +5,13 @@ import type { BundleEntry } from 'fhir/r4.js';
 import { instantOf } from '../../fhir/instant.js';
 import { FhirError, Invalid, issue, quote } from '../../fhir/outcome.js';
 import type { Resource } from '../../fhir/resource.js';
-import { asResource, type Body, JSON_PATCH, readBody } from '../body.js';
 import type { Call } from '../call.js';
-import { type Headers, mediaType } from '../headers.js';
-import { parseQuery } from '../query-string.js';
 import { type EntryParts, Reply } from '../reply.js';
-import { parseRoute, type Route } from '../route.js';
-import { envelopeIssuesOf, requireValid } from '../validate.js';
+import { asResource, type Body, JSON_PATCH, readBody } from '../request/body.js';
+import { type Headers, mediaType } from '../request/headers.js';
+import { parseQuery } from '../request/query-string.js';
+import { parseRoute, type Route } from '../request/route.js';
+import { envelopeIssuesOf, requireValid } from '../write/validate.js';
 
 export interface Entry {
   readonly index: number;

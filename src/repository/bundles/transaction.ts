@@ -3,20 +3,20 @@ import { Invalid } from '../../fhir/outcome.js';
 import { isResource, type Resource } from '../../fhir/resource.js';
 import type { Catalog } from '../../search/catalog.js';
 import type { Write } from '../../store/store.js';
-import { Body } from '../body.js';
 import type { Call, Finish } from '../call.js';
 import { refuseInTransaction } from '../facade.js';
 import { failureReply } from '../failure.js';
-import type { Headers } from '../headers.js';
 import { handle, PLANNERS, requireServed } from '../interactions/handlers.js';
 import { carryOut } from '../interactions/plan.js';
 import { Pace } from '../pace.js';
-import { isLive } from '../records.js';
-import { ConditionalReferences } from '../references.js';
+import { isLive } from '../read/records.js';
 import type { EntryParts } from '../reply.js';
-import { Unit } from '../unit.js';
-import type { Change } from '../write.js';
-import { replyToMatch } from '../write-reply.js';
+import { Body } from '../request/body.js';
+import type { Headers } from '../request/headers.js';
+import { ConditionalReferences } from '../write/references.js';
+import { Unit } from '../write/unit.js';
+import type { Change } from '../write/write.js';
+import { replyToMatch } from '../write/write-reply.js';
 import {
   callOf,
   type Entry,

@@ -8,9 +8,9 @@ import type { Interaction } from '../../hooks/reach.js';
 import { VERSION } from '../../version.js';
 import type { Call, Finish } from '../call.js';
 import { isFacade, supports } from '../facade.js';
-import { projectionOf } from '../listing.js';
-import { single } from '../query-string.js';
+import { projectionOf } from '../read/listing.js';
 import { Reply } from '../reply.js';
+import { single } from '../request/query-string.js';
 
 const TYPE_INTERACTIONS: readonly Interaction[] = [
   'read',

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { requireScope } from '../authorize.js';
-import { asResource } from '../body.js';
 import type { Call } from '../call.js';
+import { asResource } from '../request/body.js';
 import { criteriaOf, matchOne } from '../search/conditional.js';
-import { replyToMatch } from '../write-reply.js';
+import { replyToMatch } from '../write/write-reply.js';
 import type { Plan } from './plan.js';
 
 export async function planCreate(call: Call): Promise<Plan> {

@@ -1,10 +1,10 @@
 import { requireScope } from '../authorize.js';
 import type { Call } from '../call.js';
 import { refuseInTransaction, supports } from '../facade.js';
-import { isLive, readRecord } from '../records.js';
+import { isLive, readRecord } from '../read/records.js';
 import { matchOne } from '../search/conditional.js';
-import { checkVersion } from '../write.js';
-import { replyToDelete } from '../write-reply.js';
+import { checkVersion } from '../write/write.js';
+import { replyToDelete } from '../write/write-reply.js';
 import type { Plan } from './plan.js';
 
 export async function planDelete(call: Call): Promise<Plan> {

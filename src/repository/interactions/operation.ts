@@ -8,10 +8,10 @@ import { requireScope, verify } from '../authorize.js';
 import type { Call, Finish } from '../call.js';
 import { supports } from '../facade.js';
 import { Refusal } from '../failure.js';
-import { releaseAnswer } from '../gate-answer.js';
 import type { Operation } from '../operation-table.js';
+import { releaseAnswer } from '../read/gate-answer.js';
 import { Reply } from '../reply.js';
-import type { Unit } from '../unit.js';
+import type { Unit } from '../write/unit.js';
 import { authorizeRead, visible } from './read.js';
 
 export function userOperation(info: OperationInfo): Operation {

@@ -4,10 +4,10 @@
  */
 import type { StoredVersion } from '../../store/store.js';
 import type { Call, Finish, Handler } from '../call.js';
-import { isLive, resourceOf } from '../records.js';
-import { ConditionalReferences } from '../references.js';
-import { type Change, stage } from '../write.js';
-import { replyToWrite } from '../write-reply.js';
+import { isLive, resourceOf } from '../read/records.js';
+import { ConditionalReferences } from '../write/references.js';
+import { type Change, stage } from '../write/write.js';
+import { replyToWrite } from '../write/write-reply.js';
 
 export type Plan =
   | { readonly change: Change }

@@ -1,11 +1,11 @@
 import { FhirError, NotFound, quote } from '../../fhir/outcome.js';
 import { requireScope, verify } from '../authorize.js';
 import type { Call, Finish } from '../call.js';
-import { projected, type Released, releaseOne, releaseVersions, type Way } from '../gate.js';
-import { namesVersion } from '../headers.js';
-import { projectionOf } from '../listing.js';
-import { isLive, readRecord, resourceOf, versionNumber } from '../records.js';
+import { projected, type Released, releaseOne, releaseVersions, type Way } from '../read/gate.js';
+import { projectionOf } from '../read/listing.js';
+import { isLive, readRecord, resourceOf, versionNumber } from '../read/records.js';
 import { notKnown, Reply, versionHeaders } from '../reply.js';
+import { namesVersion } from '../request/headers.js';
 
 export const NAMED: Way = { permission: 'r', named: true };
 

@@ -3,11 +3,11 @@ import { FhirError, Invalid, quote } from '../../fhir/outcome.js';
 import { type Resource, requireId } from '../../fhir/resource.js';
 import type { StoredVersion } from '../../store/store.js';
 import { limitOf, requireScope } from '../authorize.js';
-import { asResource } from '../body.js';
 import type { Call } from '../call.js';
-import { isLive, readRecord } from '../records.js';
+import { isLive, readRecord } from '../read/records.js';
+import { asResource } from '../request/body.js';
 import { matchOne } from '../search/conditional.js';
-import type { Change } from '../write.js';
+import type { Change } from '../write/write.js';
 import type { Plan } from './plan.js';
 
 export async function planUpdate(call: Call): Promise<Plan> {

@@ -7,9 +7,9 @@ import { isResultParameter } from '../../search/results.js';
 import type { StoredResource } from '../../store/store.js';
 import type { Call } from '../call.js';
 import { isFacade } from '../facade.js';
-import { copyParameters, parseQuery } from '../query-string.js';
-import { type Search, searchRecords } from '../records.js';
-import type { Unit } from '../unit.js';
+import { type Search, searchRecords } from '../read/records.js';
+import { copyParameters, parseQuery } from '../request/query-string.js';
+import type { Unit } from '../write/unit.js';
 import { innerCall, prepareSearch } from './prepare.js';
 
 /** Parameters that shape the answer to a write, and so may stand beside its criteria. */

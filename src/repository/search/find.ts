@@ -5,8 +5,8 @@ import { comparePositions } from '../../search/order.js';
 import type { Position } from '../../search/query.js';
 import type { Match, StoredResource } from '../../store/store.js';
 import type { Call } from '../call.js';
-import { indexesByType, isGated, type Released, release } from '../gate.js';
-import { isOnlyInStore, type Search, searchRecords } from '../records.js';
+import { indexesByType, isGated, type Released, release } from '../read/gate.js';
+import { isOnlyInStore, type Search, searchRecords } from '../read/records.js';
 
 /** Where a page ended, in a result that may span several types. */
 export interface Bookmark {

@@ -1,8 +1,8 @@
 import { Invalid } from '../../fhir/outcome.js';
 import { type Include, includeSearches } from '../../search/includes.js';
 import type { Call } from '../call.js';
-import type { Released } from '../gate.js';
-import { glanceAt } from '../records.js';
+import type { Released } from '../read/gate.js';
+import { glanceAt } from '../read/records.js';
 import { findAll } from './find.js';
 import { innerCall, prepareIfAllowed } from './prepare.js';
 

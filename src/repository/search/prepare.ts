@@ -12,9 +12,9 @@ import { EVERYTHING, type JoinPredicate, NOTHING, type Predicate } from '../../s
 import { limitOf, requireScope, unlessRefused, verifies, verify } from '../authorize.js';
 import type { Call } from '../call.js';
 import { requireSupport, supports } from '../facade.js';
-import { copyParameters } from '../query-string.js';
-import { isOnlyInStore, type Search, subjectOf } from '../records.js';
-import type { Route } from '../route.js';
+import { isOnlyInStore, type Search, subjectOf } from '../read/records.js';
+import { copyParameters } from '../request/query-string.js';
+import type { Route } from '../request/route.js';
 import { findAll, isFiltered } from './find.js';
 
 export interface SearchOptions {

@@ -1,10 +1,10 @@
-import { rewriteLinks } from '../fhir/links.js';
-import { FhirError, Invalid, type Issue, issue, quote } from '../fhir/outcome.js';
-import type { Resource } from '../fhir/resource.js';
-import type { Call } from './call.js';
-import { preference } from './headers.js';
-import { parseQuery } from './query-string.js';
-import { conditionalReference, matchOne } from './search/conditional.js';
+import { rewriteLinks } from '../../fhir/links.js';
+import { FhirError, Invalid, type Issue, issue, quote } from '../../fhir/outcome.js';
+import type { Resource } from '../../fhir/resource.js';
+import type { Call } from '../call.js';
+import { preference } from '../request/headers.js';
+import { parseQuery } from '../request/query-string.js';
+import { conditionalReference, matchOne } from '../search/conditional.js';
 
 /** Replaces references such as `Practitioner?identifier=123`, searching once for each. */
 export class ConditionalReferences {

@@ -1,4 +1,4 @@
-import type { Predicate } from '../search/query.js';
+import type { Predicate } from '../../search/query.js';
 import type {
   Changes,
   GlobalKey,
@@ -6,7 +6,7 @@ import type {
   Precondition,
   StoredVersion,
   Write,
-} from '../store/store.js';
+} from '../../store/store.js';
 import { TermTable } from './term-table.js';
 import { Turns } from './turns.js';
 

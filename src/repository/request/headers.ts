@@ -1,5 +1,5 @@
 /** The request headers that FHIR gives a meaning to. */
-import { Invalid, quote } from '../fhir/outcome.js';
+import { Invalid, quote } from '../../fhir/outcome.js';
 
 export type Headers = Readonly<Record<string, string | undefined>>;
 

@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
-import { Invalid } from '../fhir/outcome.js';
-import type { GlobalKey, Store } from '../store/store.js';
+import { Invalid } from '../../fhir/outcome.js';
+import type { GlobalKey, Store } from '../../store/store.js';
 
 const SECRET: GlobalKey = ['system', 'secret', 'cursor'];
 const CIPHER = 'aes-256-gcm';

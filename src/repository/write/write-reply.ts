@@ -1,15 +1,15 @@
 /** What follows a commit: the after-hooks, and the answer to the write. */
-import { stringifyJson } from '../fhir/json.js';
-import { FhirError, type Issue, issue, outcome } from '../fhir/outcome.js';
-import type { Response } from '../hooks/hooks.js';
-import type { StoredVersion } from '../store/store.js';
-import type { Call } from './call.js';
-import { type Candidate, releaseOne, withText } from './gate.js';
-import { releaseAnswer } from './gate-answer.js';
-import { preference } from './headers.js';
-import { isLive, resourceOf } from './records.js';
-import { Reply, type ReplyHeaders, versionHeaders } from './reply.js';
-import { keptBySearchHooks } from './search/find.js';
+import { stringifyJson } from '../../fhir/json.js';
+import { FhirError, type Issue, issue, outcome } from '../../fhir/outcome.js';
+import type { Response } from '../../hooks/hooks.js';
+import type { StoredVersion } from '../../store/store.js';
+import type { Call } from '../call.js';
+import { type Candidate, releaseOne, withText } from '../read/gate.js';
+import { releaseAnswer } from '../read/gate-answer.js';
+import { isLive, resourceOf } from '../read/records.js';
+import { Reply, type ReplyHeaders, versionHeaders } from '../reply.js';
+import { preference } from '../request/headers.js';
+import { keptBySearchHooks } from '../search/find.js';
 import type { Staged } from './write.js';
 
 /** The same words whether or not there was anything to delete, which may be hidden. */

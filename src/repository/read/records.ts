@@ -4,17 +4,17 @@
  */
 
 import type { Binary } from 'fhir/r4.js';
-import { isResourceType } from '../fhir/definitions.js';
-import { parseStored } from '../fhir/json.js';
-import { isId, type QueryParameters, type Resource } from '../fhir/resource.js';
-import { matches } from '../search/match.js';
-import { comparePositions, sortKeys } from '../search/order.js';
-import type { Position, Predicate, Query } from '../search/query.js';
-import type { Match, StoredResource, StoredVersion } from '../store/store.js';
-import type { Call } from './call.js';
-import { isFacade, readFacade, searchFacade } from './facade.js';
-import type { Subject } from './term-table.js';
-import type { Unit } from './unit.js';
+import { isResourceType } from '../../fhir/definitions.js';
+import { parseStored } from '../../fhir/json.js';
+import { isId, type QueryParameters, type Resource } from '../../fhir/resource.js';
+import { matches } from '../../search/match.js';
+import { comparePositions, sortKeys } from '../../search/order.js';
+import type { Position, Predicate, Query } from '../../search/query.js';
+import type { Match, StoredResource, StoredVersion } from '../../store/store.js';
+import type { Call } from '../call.js';
+import { isFacade, readFacade, searchFacade } from '../facade.js';
+import type { Subject } from '../write/term-table.js';
+import type { Unit } from '../write/unit.js';
 
 /** A search of one type, ready to run. */
 export interface Search {

@@ -1,13 +1,13 @@
 /** Hook authors' globals, as the request sees them: what is stored, under its own writes. */
-import { parseStored, stringifyJson } from '../fhir/json.js';
-import { FhirError, Invalid, quote } from '../fhir/outcome.js';
-import type { Global, Subscripts } from '../hooks/reach.js';
-import { compareStrings } from '../search/order.js';
-import type { ChildRange, GlobalChild, GlobalKey, Subscript } from '../store/store.js';
-import type { Call } from './call.js';
+import { parseStored, stringifyJson } from '../../fhir/json.js';
+import { FhirError, Invalid, quote } from '../../fhir/outcome.js';
+import type { Global, Subscripts } from '../../hooks/reach.js';
+import { compareStrings } from '../../search/order.js';
+import type { ChildRange, GlobalChild, GlobalKey, Subscript } from '../../store/store.js';
+import type { Call } from '../call.js';
+import { transact } from '../write/transact.js';
+import { isWithin, type Unit } from '../write/unit.js';
 import type { Scope } from './service.js';
-import { transact } from './transact.js';
-import { isWithin, type Unit } from './unit.js';
 
 export class UserGlobal implements Global {
   readonly #scope: Scope;

@@ -2,17 +2,17 @@
  * The write path: the one way into the store. Every route that changes a resource describes the
  * change, and the scopes, hooks and validation that apply follow from its effect.
  */
-import type { Permission } from '../auth/caller.js';
-import { cloneJson } from '../fhir/json.js';
-import { FhirError, type Issue } from '../fhir/outcome.js';
-import { isResource, type Resource } from '../fhir/resource.js';
-import { EVERYTHING } from '../search/query.js';
-import type { StoredVersion, Write, WriteMethod } from '../store/store.js';
-import { requireScope, requireWithinScope, verify } from './authorize.js';
-import type { Call } from './call.js';
-import { isFacade, refuseInTransaction, supports, writeFacade } from './facade.js';
-import { namesVersion } from './headers.js';
-import { isLive, lastLive, resourceOf } from './records.js';
+import type { Permission } from '../../auth/caller.js';
+import { cloneJson } from '../../fhir/json.js';
+import { FhirError, type Issue } from '../../fhir/outcome.js';
+import { isResource, type Resource } from '../../fhir/resource.js';
+import { EVERYTHING } from '../../search/query.js';
+import type { StoredVersion, Write, WriteMethod } from '../../store/store.js';
+import { requireScope, requireWithinScope, verify } from '../authorize.js';
+import type { Call } from '../call.js';
+import { isFacade, refuseInTransaction, supports, writeFacade } from '../facade.js';
+import { isLive, lastLive, resourceOf } from '../read/records.js';
+import { namesVersion } from '../request/headers.js';
 import { stamp } from './stamp.js';
 import type { Unit } from './unit.js';
 import { blame, issuesOf, requireValid } from './validate.js';

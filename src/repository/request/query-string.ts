@@ -1,5 +1,5 @@
-import { Invalid, quote } from '../fhir/outcome.js';
-import type { QueryParameters } from '../fhir/resource.js';
+import { Invalid, quote } from '../../fhir/outcome.js';
+import type { QueryParameters } from '../../fhir/resource.js';
 
 /** Unlike URLSearchParams, this refuses an escape that is not UTF-8 instead of garbling it. */
 export function parseQuery(query: string): QueryParameters {

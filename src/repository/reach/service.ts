@@ -1,39 +1,39 @@
 /** What a handler reaches the repository through. */
 import type { FhirResource } from 'fhir/r4.js';
-import { isResourceType } from '../fhir/definitions.js';
-import { FhirError, Invalid, quote } from '../fhir/outcome.js';
-import { isResource, type QueryParameters, requireId } from '../fhir/resource.js';
+import { isResourceType } from '../../fhir/definitions.js';
+import { FhirError, Invalid, quote } from '../../fhir/outcome.js';
+import { isResource, type QueryParameters, requireId } from '../../fhir/resource.js';
 import type {
   HookResponse,
   Interactions,
   ResourceOf,
   SearchInput,
   Service,
-} from '../hooks/reach.js';
-import { parseResults } from '../search/results.js';
-import type { StoredVersion } from '../store/store.js';
-import { Body, readBody } from './body.js';
-import { Call } from './call.js';
-import { dispatchWithin } from './dispatch.js';
-import type { Engine } from './engine.js';
-import { Exchange } from './exchange.js';
-import { requireSupport } from './facade.js';
-import { noteReleased } from './gate-answer.js';
+} from '../../hooks/reach.js';
+import { parseResults } from '../../search/results.js';
+import type { StoredVersion } from '../../store/store.js';
+import { Call } from '../call.js';
+import { dispatchWithin } from '../dispatch.js';
+import type { Engine } from '../engine.js';
+import { Exchange } from '../exchange.js';
+import { requireSupport } from '../facade.js';
+import { planCreate } from '../interactions/create.js';
+import { planDelete } from '../interactions/delete.js';
+import type { Planner } from '../interactions/plan.js';
+import { planUpdate } from '../interactions/update.js';
+import { noteReleased } from '../read/gate-answer.js';
+import { isLive, readRecord, resourceOf, versionNumber } from '../read/records.js';
+import { Body, readBody } from '../request/body.js';
+import { parseQuery } from '../request/query-string.js';
+import { parseRoute } from '../request/route.js';
+import { findAll, findPage } from '../search/find.js';
+import { findIncluded } from '../search/include.js';
+import { prepareSearch } from '../search/prepare.js';
+import { ConditionalReferences } from '../write/references.js';
+import { transact } from '../write/transact.js';
+import type { Unit } from '../write/unit.js';
+import { type Change, stage } from '../write/write.js';
 import { UserGlobal } from './globals.js';
-import { planCreate } from './interactions/create.js';
-import { planDelete } from './interactions/delete.js';
-import type { Planner } from './interactions/plan.js';
-import { planUpdate } from './interactions/update.js';
-import { parseQuery } from './query-string.js';
-import { isLive, readRecord, resourceOf, versionNumber } from './records.js';
-import { ConditionalReferences } from './references.js';
-import { parseRoute } from './route.js';
-import { findAll, findPage } from './search/find.js';
-import { findIncluded } from './search/include.js';
-import { prepareSearch } from './search/prepare.js';
-import { transact } from './transact.js';
-import type { Unit } from './unit.js';
-import { type Change, stage } from './write.js';
 
 const MAX_DEPTH = 8;
 

@@ -1,6 +1,6 @@
-import { matches } from '../search/match.js';
-import type { Predicate } from '../search/query.js';
-import { FIELD_SEPARATOR } from '../search/term.js';
+import { matches } from '../../search/match.js';
+import type { Predicate } from '../../search/query.js';
+import { FIELD_SEPARATOR } from '../../search/term.js';
 
 export interface Subject {
   readonly id: string;

@@ -2,12 +2,12 @@
  * The read gate: the one way out of the repository. A reply takes a resource only as `Released`,
  * and only this file can make one.
  */
-import { stringifyJson } from '../fhir/json.js';
-import { type Projection, project } from '../fhir/projection.js';
-import { EVERYTHING } from '../search/query.js';
-import type { StoredResource, StoredVersion } from '../store/store.js';
-import { isWithinScope, limitOf, unlessRefused, verifies, verify } from './authorize.js';
-import type { Call } from './call.js';
+import { stringifyJson } from '../../fhir/json.js';
+import { type Projection, project } from '../../fhir/projection.js';
+import { EVERYTHING } from '../../search/query.js';
+import type { StoredResource, StoredVersion } from '../../store/store.js';
+import { isWithinScope, limitOf, unlessRefused, verifies, verify } from '../authorize.js';
+import type { Call } from '../call.js';
 import { isLive, lastLive, readRecord, resourceOf, securityContextOf } from './records.js';
 
 declare const passed: unique symbol;

@@ -1,9 +1,9 @@
 /** A request's body, in whatever form it came, as JSON values. */
-import { cloneJson, parseJson, stringifyJson } from '../fhir/json.js';
-import { FhirError, Invalid, quote } from '../fhir/outcome.js';
-import { isResource, type Resource } from '../fhir/resource.js';
-import { decodeText } from '../fhir/text.js';
-import { parseXml } from '../fhir/xml/read.js';
+import { cloneJson, parseJson, stringifyJson } from '../../fhir/json.js';
+import { FhirError, Invalid, quote } from '../../fhir/outcome.js';
+import { isResource, type Resource } from '../../fhir/resource.js';
+import { decodeText } from '../../fhir/text.js';
+import { parseXml } from '../../fhir/xml/read.js';
 import { FORMATS, type Headers, mediaType } from './headers.js';
 import type { Route } from './route.js';
 

@@ -1,12 +1,12 @@
 /** What searchset and history bundles have in common: page size, links and cursors. */
 import { randomUUID } from 'node:crypto';
-import type { Projection } from '../fhir/projection.js';
-import type { QueryParameters, Resource } from '../fhir/resource.js';
-import { parseProjection } from '../search/results.js';
-import type { Call } from './call.js';
+import type { Projection } from '../../fhir/projection.js';
+import type { QueryParameters, Resource } from '../../fhir/resource.js';
+import { parseProjection } from '../../search/results.js';
+import type { Call } from '../call.js';
+import type { EntryParts } from '../reply.js';
+import { copyParameters, formatQuery, parseQuery, single } from '../request/query-string.js';
 import { projected, type Released } from './gate.js';
-import { copyParameters, formatQuery, parseQuery, single } from './query-string.js';
-import type { EntryParts } from './reply.js';
 
 export const DEFAULT_COUNT = 50;
 

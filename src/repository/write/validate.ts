@@ -1,8 +1,8 @@
-import { FhirError, Invalid, type Issue, isError } from '../fhir/outcome.js';
-import type { Resource } from '../fhir/resource.js';
-import { validateInvariants } from '../validation/invariants.js';
-import { validateStructure } from '../validation/structure.js';
-import type { Call } from './call.js';
+import { FhirError, Invalid, type Issue, isError } from '../../fhir/outcome.js';
+import type { Resource } from '../../fhir/resource.js';
+import { validateInvariants } from '../../validation/invariants.js';
+import { validateStructure } from '../../validation/structure.js';
+import type { Call } from '../call.js';
 
 /** The validation hooks' issues, and then the built-in ones. */
 export async function issuesOf(call: Call, resource: Resource, full: boolean): Promise<Issue[]> {

@@ -1,7 +1,7 @@
-import { isResourceType } from '../fhir/definitions.js';
-import { FhirError, Invalid, NotFound, quote } from '../fhir/outcome.js';
-import { requireId } from '../fhir/resource.js';
-import type { Interaction, OperationScope } from '../hooks/reach.js';
+import { isResourceType } from '../../fhir/definitions.js';
+import { FhirError, Invalid, NotFound, quote } from '../../fhir/outcome.js';
+import { requireId } from '../../fhir/resource.js';
+import type { Interaction, OperationScope } from '../../hooks/reach.js';
 
 /** Every URL that the repository answers. HEAD goes wherever GET does. */
 export const ROUTES: Readonly<Record<string, Readonly<Record<string, Interaction>>>> = {

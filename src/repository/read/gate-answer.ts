@@ -1,9 +1,9 @@
 /** Takes an answer that a handler made through the read gate. */
-import { isResourceType } from '../fhir/definitions.js';
-import { stringifyJson } from '../fhir/json.js';
-import { isId, isObject, isResource, type JsonObject, type Resource } from '../fhir/resource.js';
-import type { StoredVersion } from '../store/store.js';
-import type { Call } from './call.js';
+import { isResourceType } from '../../fhir/definitions.js';
+import { stringifyJson } from '../../fhir/json.js';
+import { isId, isObject, isResource, type JsonObject, type Resource } from '../../fhir/resource.js';
+import type { StoredVersion } from '../../store/store.js';
+import type { Call } from '../call.js';
 import { type Candidate, release, releaseOne, type Way } from './gate.js';
 import { isLive, lastLive, readRecord, resourceOf, versionNumber } from './records.js';
 

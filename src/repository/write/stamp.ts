@@ -1,6 +1,6 @@
-import { instantOf } from '../fhir/instant.js';
-import { stringifyJson } from '../fhir/json.js';
-import type { Resource } from '../fhir/resource.js';
+import { instantOf } from '../../fhir/instant.js';
+import { stringifyJson } from '../../fhir/json.js';
+import type { Resource } from '../../fhir/resource.js';
 
 /**
  * A resource as it is stored. The server's members come first, so that the store finds the time to

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
-import { FhirError } from '../fhir/outcome.js';
-import type { Precondition, Write } from '../store/store.js';
-import type { Call } from './call.js';
+import { FhirError } from '../../fhir/outcome.js';
+import type { Precondition, Write } from '../../store/store.js';
+import type { Call } from '../call.js';
 import { Unit } from './unit.js';
 
 const ATTEMPTS = 64;
