@@ -81,14 +81,23 @@ describe('fhirhook load --url', () => {
     expect([await fhir.count('Patient'), await fhir.count('Observation')]).toEqual([3, 1]);
   });
 
-  it('does not repeat a request that may have been carried out', async () => {
-    const { requests, load } = await front(() => 'drop');
+  const entryLost = pretty(
+    bundleOf('batch-response', [
+      { response: { status: '503', outcome: JSON.parse(refusal(503, 'May be stored').text) } },
+    ]),
+  );
+  it.each([
+    ['no answer', 'drop', 'not safe to send twice'],
+    ['a 503', { status: 503 }, 'not safe to send twice'],
+    ['a 503 for its entry', { status: 200, text: entryLost }, 'May be stored'],
+  ])('does not repeat an operation after %s', async (_, answer, message) => {
+    const { requests, load } = await front(() => answer);
     const { status } = await load({
       'a.json': pretty(bundleOf('batch', [entry('POST', '$charge')])),
     });
     expect([requests.length, status.problems[0].message]).toEqual([
       1,
-      expect.stringContaining('not safe to send twice'),
+      expect.stringContaining(message),
     ]);
   });
 

@@ -12,8 +12,6 @@ export interface Delivery {
 }
 
 const ATTEMPTS = 8;
-/** An entry that got one of these was not carried out, and may be later. */
-const BUSY = [429, 503];
 /** A server can refuse a whole batch for its size, or for one entry that it cannot parse. */
 const MAY_BE_ONE_ENTRY = [400, 413, 422];
 
@@ -31,12 +29,19 @@ export async function deliverBatch(
     const first = await deliverBatch(delivery, steps.slice(0, half));
     return [...first, ...(await deliverBatch(delivery, steps.slice(half)))];
   }
-  const isBusy = (answer: Answer | undefined): boolean => BUSY.includes(answer?.status ?? 0);
-  const again = steps.filter((_, at) => isBusy(answers[at]));
+  // Only a 429 is sure not to have been carried out.
+  const isBusy = answers.map(
+    ({ status }, at) => status === 429 || (status === 503 && isRepeatable(steps[at] as Step)),
+  );
+  const again = steps.filter((_, at) => isBusy[at]);
   if (again.length === 0 || attempt === ATTEMPTS) return answers;
   await backOff(attempt, delivery.signal);
   const later = await deliverBatch(delivery, again, attempt + 1);
-  return answers.map((answer) => (isBusy(answer) ? (later.shift() as Answer) : answer));
+  return answers.map((answer, at) => (isBusy[at] ? (later.shift() as Answer) : answer));
+}
+
+function isRepeatable({ request }: Step): boolean {
+  return !/^(POST|PATCH)$/.test(request?.method ?? '');
 }
 
 /** An answer for each step, or one answer if the bundle was refused as a whole. */
@@ -46,7 +51,7 @@ export async function post(
   steps: readonly Step[],
 ): Promise<Answer[] | Answer> {
   const entry = steps.map(({ fullUrl, resource, request }) => ({ fullUrl, resource, request }));
-  const repeatable = steps.every(({ request }) => !/^(POST|PATCH)$/.test(request?.method ?? ''));
+  const repeatable = steps.every(isRepeatable);
   const body = { ...envelope, entry };
   const settled = steps.every(({ key }) => key);
   const request = { method: 'POST', path: '', prefer, body, repeatable, settled } as const;

@@ -6,9 +6,11 @@ import type { Answer, Request, Target } from './target.js';
 
 const ATTEMPTS = 10;
 const LONGEST_WAIT_MS = 300_000;
-const BUSY = [429, 503];
-/** After these, as after a dropped connection, the request may or may not have been carried out. */
-const LOST = [408, 502, 504];
+/**
+ * After these, as after a dropped connection, the request may or may not have been carried out.
+ * A 503 can come from a proxy that lost its server, or a server that lost its database mid-commit.
+ */
+const LOST = [408, 502, 503, 504];
 
 interface Fetched {
   readonly response: Response;
@@ -41,7 +43,7 @@ export class RemoteTarget implements Target {
       const got = await this.#fetch(request, body, signal).catch((error: Error) => error);
       signal.throwIfAborted();
       const isLost = got instanceof Error || LOST.includes(got.response.status);
-      if (!isLost && !BUSY.includes(got.response.status)) return this.#answer(got);
+      if (!isLost && got.response.status !== 429) return this.#answer(got);
       const cause = got instanceof Error ? networkCause(got) : `status ${got.response.status}`;
       if (!this.#reached && isUnreachable(got)) {
         throw new Error(`Cannot reach ${this.#base} (${cause}); check --url`);
