@@ -2,6 +2,7 @@ import { type Database, type DatabaseOptions, open, type RootDatabase } from 'lm
 import { SetupError } from '../../setup-error.js';
 import type { Bytes } from './bytes.js';
 import { DATA_FILE, MAX_READERS, notAStore, unusableFolder } from './data-file.js';
+import { inWriteTransaction } from './exit-gate.js';
 
 /** Raise this with any change to a layout in globals/, and keep reading the older ones. */
 const FORMAT_VERSION = 1;
@@ -63,7 +64,7 @@ function openGlobals(root: RootDatabase, directory: string): Environment['global
     root.openDB<Uint8Array, Bytes>(name, { ...GLOBAL_OPTIONS, create } as DatabaseOptions);
 
   // One transaction, so that a store is never half made and a refused one is never changed.
-  return root.transactionSync(() => {
+  return inWriteTransaction(root, () => {
     const isNew = root.getKeysCount({ start: undefined }) === 0;
     const meta = openGlobal('meta', isNew);
     if (isNew) meta?.putSync(FORMAT_KEY, Buffer.from(String(FORMAT_VERSION)));

@@ -27,6 +27,21 @@ function runScript(folder, body) {
   });
 }
 
+/** Resolves about halfway through a commit, going by how long the same one has just taken. */
+const BEGIN_LONG_COMMIT = `(async () => {
+  const globals = Array.from({ length: 20000 }, (_, n) => ({ kind: 'set', key: ['user', 'n', n], value: '' }));
+  const commit = () => store.commit({ writes: [], globals }, []);
+  await commit();
+  const timed = commit();
+  await new Promise(setImmediate);
+  const sent = performance.now();
+  await timed;
+  const took = performance.now() - sent;
+  commit().catch(() => {});
+  await new Promise(setImmediate);
+  await new Promise((resolve) => setTimeout(resolve, took / 2));
+})()`;
+
 describe('processes on one store', () => {
   it("see each other's commits at once, even in the same turn of the event loop", async () => {
     const folder = temporaryFolder();
@@ -103,18 +118,39 @@ describe('processes on one store', () => {
     expect(statSync(join(folder, 'data.mdb')).size).toBeLessThan(2_000_000);
   });
 
-  it('may exit in the middle of a commit', async () => {
+  it.each([
+    ['its own', `await ${BEGIN_LONG_COMMIT}; process.exit(0);`],
+    [
+      "a worker's",
+      `const { Worker } = await import('node:worker_threads');
+       const code = \`(async () => {
+         const { openLmdbStore } = await import(workerData.module);
+         const store = await openLmdbStore(workerData.folder);
+         parentPort.postMessage(await ${BEGIN_LONG_COMMIT});
+       })()\`;
+       const module = import.meta.resolve('#dist/store/lmdb/lmdb-store.js');
+       new Worker("const { parentPort, workerData } = require('node:worker_threads');" + code, {
+         eval: true, execArgv: [], workerData: { module, folder: process.argv[1] },
+       }).on('message', () => process.exit(0));`,
+    ],
+  ])('may exit in the middle of %s commit', async (_, script) => {
     const folder = temporaryFolder();
     const store = await openStore(folder);
-    runScript(
-      folder,
-      `await store.commit(set('first'), []);
-       const globals = Array.from({ length: 40000 }, (_, n) => ({ kind: 'set', key: ['user', 'n', n], value: '' }));
-       store.commit({ writes: [], globals }, []);
-       setTimeout(() => process.exit(0), 120);`,
-    );
+    runScript(folder, `await store.commit(set('first'), []); ${script}`);
     await save(store, [put('Patient', 'a')]);
     expect(await store.getGlobal(['user', 'g'])).toBe('first');
+  });
+
+  it('go on after a commit that cannot be sent to the writer', async () => {
+    const folder = temporaryFolder();
+    runScript(
+      folder,
+      `await ${BEGIN_LONG_COMMIT};
+       const unsendable = { kind: 'matches', type: 'Patient', where: () => {}, ids: [] };
+       await store.commit(set('refused'), [unsendable]).catch(() => store.commit(set('next'), []));
+       await store.close();`,
+    );
+    expect(await (await openStore(folder)).getGlobal(['user', 'g'])).toBe('next');
   });
 });
 

@@ -9,6 +9,7 @@ import {
   workerData,
 } from 'node:worker_threads';
 import { openEnvironment } from '../environment.js';
+import { inWriteTransaction } from '../exit-gate.js';
 import { Transaction } from '../transaction.js';
 import { Batch } from './batch.js';
 import { type Job, type Outcome, type Parcel, type UnpackedWrite, unpack } from './messages.js';
@@ -26,26 +27,26 @@ const environment = openEnvironment(workerData as string);
 const arrived: UnpackedWrite[] = [];
 
 port.on('message', (first: Parcel | 'close') => {
-  if (first === 'close') return void environment.root.close().then(() => port.close());
   const batch: Work[] = [];
   let size = 0;
-  for (let parcel: Parcel | undefined = first; parcel; ) {
+  let parcel: Parcel | 'close' | undefined = first;
+  while (parcel && parcel !== 'close') {
     for (const write of unpack(parcel)) arrived.push(write);
     for (const { job, writeCount } of parcel.jobs) {
       batch.push({ job, writes: arrived.splice(0, writeCount) });
       size += writeCount;
     }
-    // 'close' is sent only once every job is answered, so it cannot turn up here.
     parcel = size < BATCH_WRITES ? receiveMessageOnPort(port)?.message : undefined;
   }
   if (batch.length > 0) port.postMessage(transact(batch));
+  if (parcel === 'close') void environment.root.close().then(() => port.close());
 });
 
 function transact(work: readonly Work[]): Outcome[] {
   try {
     // A process that was killed while reading would keep every later page from being used again.
     environment.root.readerCheck();
-    return environment.root.transactionSync(() => {
+    return inWriteTransaction(environment.root, () => {
       const batch = new Batch(new Transaction(environment));
       const outcomes = work.map(({ job, writes }) => batch.run(job, writes));
       batch.saveCounters();

@@ -58,8 +58,9 @@ export class Writer {
       this.#thread.postMessage(parcel, [parcel.data]);
       if (this.#unsent.length > 0) setImmediate(() => this.#send());
     } catch (error) {
-      // The thread may hold part of a commit, so it cannot be given another.
-      if (this.#thread) void this.#thread.terminate();
+      // The thread may hold part of a commit, so it cannot be given another. To terminate it could
+      // leave the store locked: see exit-gate.ts.
+      this.#thread?.postMessage('close');
       this.#fail(error);
     }
   }
