@@ -4,7 +4,7 @@ import { encodeText } from './text.js';
 
 /** Of a type or an id, in bytes. */
 export const MAX_NAME_LENGTH = 255;
-const MAX_VERSION = 2 ** 31 - 1;
+export const MAX_VERSION = 2 ** 31 - 1;
 const INSTANT_LENGTH = 24;
 
 /** Refuses what a store cannot hold, before it shares a transaction with other commits. */

@@ -28,6 +28,11 @@ export function misfit(): Invalid {
   );
 }
 
+/** A history's cursor is a version's time, serial and number in hex. */
+export function checkCursor(cursor: string | undefined): void {
+  if (cursor !== undefined && !/^[0-9a-f]{30}$/.test(cursor)) throw misfit();
+}
+
 /** Positions come back from clients, so nothing about one is taken on trust. */
 export function fits(sort: readonly SortKey[], { keys, tie }: Position): boolean {
   if (typeof tie !== 'string' || !Array.isArray(keys) || keys.length !== sort.length) return false;

@@ -1,6 +1,6 @@
 /* A cursor is a log key without its type, in hex: serials are unique, so it orders all types. */
 
-import { misfit } from '../paging.js';
+import { checkCursor } from '../paging.js';
 import type { HistoryEntry, HistoryQuery } from '../store.js';
 import { type Bytes, fromHex, TYPE_WIDTH, toHex } from './bytes.js';
 import { readLatest, type Stamp } from './globals/ids.js';
@@ -17,10 +17,8 @@ import type { Span } from './span.js';
 import type { Task } from './task.js';
 import type { Transaction } from './transaction.js';
 
-const CURSOR = /^[0-9a-f]{30}$/;
-
 export function* history(txn: Transaction, query: HistoryQuery): Task<HistoryEntry[]> {
-  if (query.after !== undefined && !CURSOR.test(query.after)) throw misfit();
+  checkCursor(query.after);
   const types = typesOf(txn, query.type);
   const logs = [...types.keys()].map((type) => {
     const span = spanOf(type, query);

@@ -6,7 +6,7 @@
  * waits out the transactions that are open. Any that opens later reads that time, or a later one,
  * and takes a later one still (see write/group.ts). No clock has a part in this.
  */
-import { misfit } from '../paging.js';
+import { checkCursor } from '../paging.js';
 import type { HistoryEntry, HistoryQuery } from '../store.js';
 import { Coalescer } from './coalesce.js';
 import type { Database } from './database.js';
@@ -16,7 +16,6 @@ import { nameOf, toBytes } from './resources.js';
 import { Statement } from './search/statement.js';
 import { NEWEST_TIME, storedOf, VERSION_COLUMNS, type VersionRow } from './versions.js';
 
-const CURSOR = /^[0-9a-f]{30}$/;
 const VERSION_DIGITS = 8;
 
 export class History {
@@ -31,7 +30,7 @@ export class History {
 
   async list(query: HistoryQuery): Promise<HistoryEntry[]> {
     const { id, after, at, deadline } = query;
-    if (after !== undefined && !CURSOR.test(after)) throw misfit();
+    checkCursor(after);
     // One resource's versions commit in order, and a cursor lies behind its first page's horizon.
     const isSettled = id !== undefined || after !== undefined;
     const horizon = isSettled ? Infinity : await this.#horizons.run('', () => this.#horizon());

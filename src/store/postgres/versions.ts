@@ -2,6 +2,7 @@
  * versions: every version, as it is served. Its rows never change.
  * A place is the time, serial and version in hex: it orders history, and is the cursor.
  */
+import { MAX_VERSION } from '../check-write.js';
 import { tieOf } from '../paging.js';
 import type { StoredVersion, WriteMethod } from '../store.js';
 import { decodeText } from '../text.js';
@@ -12,7 +13,6 @@ import { nameOf, toBytes } from './resources.js';
 import type { Session } from './session.js';
 
 export const VERSION_COLUMNS = 'type, id, version, updated, method, created, json';
-const MAX_VERSION = 2 ** 31 - 1;
 
 export interface VersionRow {
   readonly type: string;
@@ -25,7 +25,7 @@ export interface VersionRow {
 }
 
 /** A version, and the serial of its resource. */
-export interface Numbered {
+interface Numbered {
   readonly serial: number;
   readonly stored: StoredVersion;
 }

@@ -12,7 +12,7 @@ import { allOf, anyOf, type Seek, serialsIn, serialsUnder } from './serials.js';
 const NARROW = 400;
 
 /** Where the keys say that a predicate's matches are. */
-export interface Candidates {
+interface Candidates {
   /** Holds the serial of every match. Undefined if no clause narrows them down. */
   readonly serials: Seek | undefined;
   /** The ranges that are worth driving a search from, since nothing shows `serials` to be few. */

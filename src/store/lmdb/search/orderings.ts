@@ -34,7 +34,7 @@ export function orderingsOf(selection: Selection, key: SortKey): Ordering[] | un
 }
 
 /** The part of an ordering that a predicate leaves to walk, and where its other matches are. */
-export interface Confinement {
+interface Confinement {
   readonly ordering: Ordering;
   readonly elsewhere: Range;
 }
