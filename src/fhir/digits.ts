@@ -24,6 +24,15 @@ export function keptDigits(holder: object, key: Key, value: number): string | un
   return typeof text === 'string' && Object.is(Number(text), value) ? text : undefined;
 }
 
+/** Whether any number in `value` has digits of its own. */
+export function holdsDigits(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  if (digitsOf(value)) return true;
+  if (Array.isArray(value)) return value.some(holdsDigits);
+  for (const key in value) if (holdsDigits((value as Holder)[key])) return true;
+  return false;
+}
+
 export function keepDigits(holder: object, key: Key, text: string | undefined): void {
   let digits = digitsOf(holder);
   if (!digits) {

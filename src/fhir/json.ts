@@ -5,7 +5,7 @@ import { jsonFault } from './json-fault.js';
 import { attachDigits, scan } from './json-scan.js';
 import { Invalid, quote } from './outcome.js';
 
-export { numberText, setNumber } from './digits.js';
+export { holdsDigits, numberText, setNumber } from './digits.js';
 export { restoreDigits } from './restore-digits.js';
 
 /** Parses a client's JSON. Broken syntax, a repeated property or deep nesting throws Invalid. */
@@ -36,7 +36,8 @@ function countProperties(value: unknown): number {
 const LONG_OR_FRACTION =
   /[:,[]\s*(-0(?![.eE])|-?\d{16}[\d.eE+-]*|-?\d+[.eE][\d.eE+-]+(?=\s*[,\]}]))/g;
 
-function losesDigits(text: string): boolean {
+/** Whether JSON.parse alone may change how a number in `text` is written. */
+export function losesDigits(text: string): boolean {
   LONG_OR_FRACTION.lastIndex = 0;
   for (let found = LONG_OR_FRACTION.exec(text); found; found = LONG_OR_FRACTION.exec(text)) {
     if (String(Number(found[1])) !== found[1]) return true;

@@ -1,4 +1,4 @@
-import { parseStored, stringifyJson } from '../fhir/json.js';
+import { losesDigits, parseStored, restoreDigits, stringifyJson } from '../fhir/json.js';
 import type { Resource } from '../fhir/resource.js';
 
 /** A resource on its way out. It is parsed and written again only if a handler needs that. */
@@ -8,6 +8,8 @@ export class Row {
   readonly stored: string;
   #text: string | undefined;
   #resource: Resource | undefined;
+  /** The text that the resource was parsed from, if it has decimals whose digits can be lost. */
+  #exact: string | undefined;
 
   constructor(text: string, stored = text) {
     this.#text = text;
@@ -26,7 +28,11 @@ export class Row {
 
   /** The resource as handlers have left it, not to be changed. */
   view(): Resource {
-    this.#resource ??= parseStored(this.text) as Resource;
+    if (!this.#resource) {
+      const { text } = this;
+      this.#exact = losesDigits(text) ? text : undefined;
+      this.#resource = (this.#exact ? parseStored(text) : JSON.parse(text)) as Resource;
+    }
     return this.#resource;
   }
 
@@ -35,5 +41,13 @@ export class Row {
     const resource = this.view();
     this.#text = undefined;
     return resource;
+  }
+
+  /** Writes an edit out. Throws if it left a value that JSON cannot carry. */
+  save(): string {
+    const { text } = this;
+    if (this.#exact === undefined) return text;
+    restoreDigits(parseStored(this.#exact), this.edit());
+    return this.text;
   }
 }

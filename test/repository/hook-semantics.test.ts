@@ -304,3 +304,40 @@ describe('side doors of the gate', async () => {
     expect([json.entry.length, text.includes('Unshown')]).toEqual([1, false]);
   });
 });
+
+describe('a TypeScript handler that copies the object around a decimal', () => {
+  const sent =
+    '{"resourceType":"Observation","id":"o","status":"final","code":{"text":"a"},"valueQuantity":{"value":7.50}}';
+  const headers = { 'content-type': 'application/fhir+json' };
+
+  test.each([
+    ['onBeforeRequest', 'body'],
+    ['onBeforeCreate', 'body'],
+    ['onAfterCreate', 'body'],
+    ['onAfterRead', 'resource'],
+    ['onAfterRequest', 'response.json'],
+  ])('keeps its digits in %s', async (point, subject) => {
+    for (const copy of ['{ ...it.valueQuantity }', 'structuredClone(it.valueQuantity)']) {
+      const fhir = await openWith(`fhir.${point}((event) => {
+        const it = event.${subject};
+        it.valueQuantity = Object.assign(${copy}, { unit: 'g' });
+        return true;
+      });`);
+      expect((await fhir.put('Observation/o', sent, headers)).text).toContain(
+        '"valueQuantity":{"value":7.50,"unit":"g"}',
+      );
+    }
+  });
+
+  test.each([
+    ['onBeforeCreate', 'body'],
+    ['onAfterRead', 'resource'],
+  ])('is still blamed for a cycle in %s', async (point, subject) => {
+    const fhir = await openWith(
+      `fhir.${point}(function loop({ ${subject}: it }) { it.valueQuantity.self = it; return true; });`,
+    );
+    expect(messageOf(await fhir.put('Observation/o', sent, headers))).toMatch(
+      /"loop" left a value/,
+    );
+  });
+});

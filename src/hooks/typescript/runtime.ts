@@ -1,11 +1,12 @@
 /** Runs TypeScript and JavaScript handlers. Each is a step of its own. */
-import { cloneJson, parseStored } from '../../fhir/json.js';
+import { cloneJson, holdsDigits, parseStored, restoreDigits } from '../../fhir/json.js';
 import { FhirError } from '../../fhir/outcome.js';
 import type { JsonObject, Resource } from '../../fhir/resource.js';
 import { fault, kindOf, late, messageOf, raised, warnOfVerdict } from '../faults.js';
 import type { FacadeMethods, HookOptions, Response } from '../hooks.js';
 import { POINTS } from '../points.js';
 import type { InteractionsContext } from '../reach.js';
+import { settle } from '../results.js';
 import type { Row } from '../row.js';
 import type { Handler, Handlers, Runtime, Visit } from '../runtime.js';
 import { Call } from './call.js';
@@ -37,7 +38,11 @@ export class ScriptRuntime implements Runtime {
     const { copies } = POINTS[handler.point];
     if (copies) event[copies] = cloneJson(input[copies]);
     if ('response' in input && !('body' in input)) event.body = (input.response as Response).json;
-    return [await this.#run(handler, visit, event, method)];
+    const editable = editableOf(input);
+    const original = holdsDigits(editable) ? cloneJson(editable) : undefined;
+    const result = await this.#run(handler, visit, event, method);
+    if (original) mendDigits(original, editableOf(input));
+    return [result];
   }
 
   async screen([handler]: Handlers, visit: Visit, type: string, rows: readonly Row[]) {
@@ -124,6 +129,20 @@ export class ScriptRuntime implements Runtime {
   }
 }
 
+function editableOf(input: JsonObject): unknown {
+  return 'body' in input ? input.body : (input.response as Response | undefined)?.json;
+}
+
+/** Spread and structuredClone drop a decimal's digits, though the handler has not changed it. */
+function mendDigits(original: unknown, edited: unknown): void {
+  try {
+    settle(edited);
+  } catch {
+    return; // The session finds the same fault, and names the handler.
+  }
+  restoreDigits(original, edited);
+}
+
 function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then === 'function';
 }
@@ -132,7 +151,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 function problemOf(row: Row, type: string): string | undefined {
   if (row.view().resourceType !== type) return 'changed resourceType';
   try {
-    return row.text ? undefined : 'left no resource';
+    return row.save() ? undefined : 'left no resource';
   } catch {
     return 'left a value that JSON cannot carry';
   }
