@@ -104,10 +104,16 @@ async function embed(project) {
   await run(project, process.execPath, ['program.js']);
 }
 
+function manualsTest(language) {
+  const page = readFileSync(join(ROOT, 'docs/developing.md'), 'utf8');
+  return page.split(`\`\`\`${language}\n`)[1].split('```')[0];
+}
+
 async function pythonStarter(project) {
-  await run(project, PYTHON, ['-m', 'pytest']);
   await run(project, PYTHON, ['-m', 'mypy']);
-  passed('The Python starter passes its test and mypy --strict');
+  writeFileSync(join(project, 'tests/test_manual.py'), manualsTest('python'));
+  await run(project, PYTHON, ['-m', 'pytest']);
+  passed('The Python starter passes mypy --strict, its test and the one in the manual');
 }
 
 /** With the starter's own settings gone, only the wheel can supply the fixture. */
@@ -129,8 +135,9 @@ async function typescriptStarter(project) {
   const starter = join(scratch, 'my hooks');
   await run(project, FHIRHOOK, ['init', starter, '--language', 'typescript']);
   await run(starter, 'npm', INSTALL);
+  writeFileSync(join(starter, 'test/manual.test.ts'), manualsTest('ts'));
   await run(starter, 'npm', ['test']);
-  passed('The TypeScript starter passes tsc and its test');
+  passed('The TypeScript starter passes tsc, its test and the one in the manual');
 }
 
 function passed(what) {

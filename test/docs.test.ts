@@ -66,6 +66,21 @@ test.each(['python', 'ts'])("the guide's hooks do what it says in %s", async (la
   expect((await fhir.get('Patient/r')).status).toBe(404);
 });
 
+test("the reference's hooks do what they say", async () => {
+  const page = 'docs/hooks-reference.md';
+  const python = await openTestRepository({ sources: modulesOf(page, 'python') });
+  const script = await openTestRepository({ sources: modulesOf(page, 'ts') });
+  for (const fhir of [python, script]) {
+    await fhir.save(patient({ id: 'p' }));
+    await fhir.save(patient({ id: 'd', deceasedBoolean: true }));
+    expect(await fhir.ids('Patient')).toEqual(['p']);
+  }
+  expect((await script.delete('Patient/p')).status).toBe(403);
+  const statusFor = async (reference) =>
+    (await python.post('Observation', observation({ subject: { reference } }))).status;
+  expect([await statusFor('Patient/p'), await statusFor('Patient/x')]).toEqual([201, 400]);
+});
+
 test("the security page's commands give access", async () => {
   const server = await startServer({ args: ['--auth', 'basic,oauth'] });
   const commands = blocksOf('docs/security.md', 'sh').filter(
