@@ -6,8 +6,11 @@ from fhirhook import fhir, get_request_context
 
 
 def ran(point):
+    """A write's points are noted each time. Others can run for every type, and are noted once."""
     context = get_request_context()
-    context.trail = [*getattr(context, "trail", []), point]
+    trail = getattr(context, "trail", [])
+    if point.endswith(("Create", "Update", "Delete")) or point not in trail:
+        context.trail = [*trail, point]
 
 
 def exempt():

@@ -1,8 +1,12 @@
 // The twin of policy.py.
 import { fhir } from 'fhirhook';
 
+/** A write's points are noted each time. Others can run for every type, and are noted once. */
 function ran(context, point) {
-  context.trail = [...(context.trail ?? []), point];
+  const trail = context.trail ?? [];
+  if (/(Create|Update|Delete)$/.test(point) || !trail.includes(point)) {
+    context.trail = [...trail, point];
+  }
 }
 const exempt = (context) => context.roles.includes('exempt');
 
