@@ -1,5 +1,6 @@
 import cluster from 'node:cluster';
 import { once } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import type { Development } from '../dev/develop.js';
 import type { Log } from '../log.js';
@@ -77,6 +78,8 @@ async function serveHere(
   const { openRepository } = await import('../create-repository.js');
   const { listen } = await import('../http/server.js');
   const { log } = options;
+  // On a large machine V8 lets the heap grow to four times what is live before it collects.
+  setFlagsFromString('--heap-growing-percent=100');
   // A promise that a hook forgot to await must not take the server down with it.
   process.on('unhandledRejection', (err) => log.error({ err }, 'A promise was rejected unheard'));
   const repository = await openRepository(options);
