@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { atEnd } from './cleanup.js';
+import { driveInTurns } from './client/drive.js';
 import { readFacts } from './data/facts.js';
 import { chooseSource, writeFolder } from './data/files.js';
 import { progress } from './progress.js';
@@ -40,6 +41,19 @@ export class Session {
       if (!this.wants(name)) continue;
       progress(`${server}: ${name}`);
       this.record(server, name, await workload(scene, { warmup, seconds }));
+    }
+  }
+
+  /** Runs those of the jobs that were asked for, in turns with the same job on `other`. */
+  async compare(server, scene, other, jobs, usualWarmup) {
+    const { seconds, warmup = usualWarmup } = this.options;
+    for (const [name, jobFor] of Object.entries(jobs)) {
+      if (!this.wants(name)) continue;
+      progress(`${server}: ${name}`);
+      const sides = [];
+      for (const each of [scene, other]) sides.push([each.endpoint, await jobFor(each)]);
+      const [figure, against] = await driveInTurns(sides, { warmup, seconds });
+      this.record(server, name, { ...figure, against });
     }
   }
 

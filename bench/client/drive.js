@@ -1,9 +1,11 @@
 // Sends probes, checks their answers and times them.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Clock } from './clock.js';
 import { glanceAt, verify } from './probe.js';
 
 /** Answers put aside during a measurement, to be verified after it. */
 const SAMPLES = 50;
+const ROUNDS = 10;
 
 /**
  * @typedef {import('./endpoint.js').Endpoint} Endpoint
@@ -16,19 +18,79 @@ const SAMPLES = 50;
  */
 
 /**
- * Warms up, verifying the first answer to every probe that is reached, and then measures.
+ * Warms up, and then measures.
  * @param {Endpoint} endpoint
  * @param {Job} job
  * @param {{ warmup: number, seconds: number }} durations
  * @param {() => Promise<unknown>} [measured] Awaited before the checks, which keep this process busy.
  */
-export async function drive(endpoint, { probes, clients, audit }, { warmup, seconds }, measured) {
-  const turns = Array.from({ length: clients }, (_, client) => client);
-  let sent = 0;
-  const runFor = (duration, onAnswer) => {
-    const end = performance.now() + duration * 1000;
-    return onConnections(endpoint, clients, async (connection, client) => {
-      for (let now = 0; now < end; turns[client] += clients, sent++) {
+export async function drive(endpoint, job, { warmup, seconds }, measured) {
+  const run = new Run(endpoint, job);
+  await run.warmUp(warmup);
+  await run.measure(seconds, SAMPLES);
+  await measured?.();
+  return run.finish();
+}
+
+/**
+ * Measures servers in short turns, so that a slow spell of the machine falls on all alike.
+ * @param {[Endpoint, Job][]} sides
+ */
+export async function driveInTurns(sides, { warmup, seconds }) {
+  const runs = sides.map(([endpoint, job]) => new Run(endpoint, job));
+  for (const run of runs) await run.warmUp(warmup);
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const run of runs) await run.measure(seconds / ROUNDS, SAMPLES / ROUNDS);
+  }
+  return Promise.all(runs.map((run) => run.finish()));
+}
+
+class Run {
+  #endpoint;
+  #job;
+  #turns;
+  #sent = 0;
+  #latencies = [];
+  #samples = [];
+  #clock = new Clock();
+
+  constructor(endpoint, job) {
+    this.#endpoint = endpoint;
+    this.#job = job;
+    this.#turns = Array.from({ length: job.clients }, (_, client) => client);
+  }
+
+  /** Verifies the first answer to every probe that is reached. */
+  async warmUp(seconds) {
+    const unseen = new Set(this.#job.probes);
+    if (seconds === 0) return;
+    await this.#sendFor(seconds, (probe, body) => unseen.delete(probe) && verify(probe, body));
+  }
+
+  measure(seconds, samples) {
+    let nextSample = 0;
+    return this.#clock.time(() =>
+      this.#sendFor(seconds, (probe, body, latency, now) => {
+        this.#latencies.push(latency);
+        if (now < nextSample) return;
+        this.#samples.push([probe, Buffer.from(body)]);
+        nextSample = now + (seconds * 1000) / samples;
+      }),
+    );
+  }
+
+  async finish() {
+    for (const [probe, body] of this.#samples) verify(probe, body);
+    await this.#job.audit?.(this.#sent);
+    return this.#clock.figureOf(this.#latencies);
+  }
+
+  #sendFor(seconds, onAnswer) {
+    const { probes, clients } = this.#job;
+    const turns = this.#turns;
+    const end = performance.now() + seconds * 1000;
+    return onConnections(this.#endpoint, clients, async (connection, client) => {
+      for (let now = 0; now < end; turns[client] += clients, this.#sent++) {
         const probe = probes[turns[client] % probes.length];
         const asked = performance.now();
         const answer = await connection.send(probe.request);
@@ -37,27 +99,7 @@ export async function drive(endpoint, { probes, clients, audit }, { warmup, seco
         onAnswer(probe, answer.body, now - asked, now);
       }
     });
-  };
-
-  const unseen = new Set(probes);
-  if (warmup > 0)
-    await runFor(warmup, (probe, body) => unseen.delete(probe) && verify(probe, body));
-
-  const latencies = [];
-  const samples = [];
-  let nextSample = 0;
-  const clock = startClock();
-  await runFor(seconds, (probe, body, latency, now) => {
-    latencies.push(latency);
-    if (now < nextSample) return;
-    samples.push([probe, Buffer.from(body)]);
-    nextSample = now + (seconds * 1000) / SAMPLES;
-  });
-  const figure = clock.figureOf(latencies);
-  await measured?.();
-  for (const [probe, body] of samples) verify(probe, body);
-  await audit?.(sent);
-  return figure;
+  }
 }
 
 /**
@@ -72,7 +114,7 @@ export async function pace(endpoint, { probes, clients }, intervalMs, other) {
   let end;
   let turn = 0;
   const latencies = [];
-  const clock = startClock();
+  const clock = new Clock();
   const pacing = onConnections(endpoint, clients, async (connection) => {
     do {
       const [due, probe] = [dueAt(turn), probes[turn++ % probes.length]];
@@ -87,7 +129,7 @@ export async function pace(endpoint, { probes, clients }, intervalMs, other) {
   const stop = () => {
     end = performance.now();
   };
-  await Promise.all([pacing, other.finally(stop)]);
+  await clock.time(() => Promise.all([pacing, other.finally(stop)]));
   // A backlog could take minutes to send. Its requests count for as long as they have waited.
   for (; dueAt(turn) < end; turn++) latencies.push(performance.now() - dueAt(turn));
   return clock.figureOf(latencies);
@@ -102,8 +144,8 @@ export async function sendOnce(endpoint, { probes, clients }) {
   const queue = probes.values();
   const latencies = [];
   const answers = [];
-  const clock = startClock();
-  await onConnections(endpoint, clients, async (connection) => {
+  const clock = new Clock();
+  const work = async (connection) => {
     for (const probe of queue) {
       const asked = performance.now();
       const answer = await connection.send(probe.request);
@@ -111,10 +153,10 @@ export async function sendOnce(endpoint, { probes, clients }) {
       glanceAt(probe, answer);
       answers.push([probe, Buffer.from(answer.body)]);
     }
-  });
-  const figure = clock.figureOf(latencies);
+  };
+  await clock.time(() => onConnections(endpoint, clients, work));
   for (const [probe, body] of answers) verify(probe, body);
-  return figure;
+  return clock.figureOf(latencies);
 }
 
 async function onConnections(endpoint, count, run) {
@@ -124,25 +166,4 @@ async function onConnections(endpoint, count, run) {
   } finally {
     for (const connection of connections) connection.close();
   }
-}
-
-function startClock() {
-  const [start, cpu] = [performance.now(), process.cpuUsage()];
-  return {
-    figureOf(latencies) {
-      const seconds = (performance.now() - start) / 1000;
-      const { user, system } = process.cpuUsage(cpu);
-      const sorted = Float64Array.from(latencies).sort();
-      const rank = (share) => sorted[Math.ceil(share * sorted.length) - 1];
-      return {
-        requests: sorted.length,
-        seconds,
-        perSecond: sorted.length / seconds,
-        p50Ms: rank(0.5),
-        p99Ms: rank(0.99),
-        maxMs: rank(1),
-        clientCores: (user + system) / 1e6 / seconds,
-      };
-    },
-  };
 }

@@ -11,21 +11,25 @@ const timesHapi = (bound, server) => (work) =>
   atLeast(bound, `${work}: ${server} / hapi`, rate(server, work), rate('hapi', work));
 const fifthOfHapi = (name, ...path) =>
   atMost(0.2, `${name}: lmdb / hapi`, field('lmdb', ...path), field('hapi', ...path));
+/** The rate of the server that a workload took turns with. */
+const against = (server, work) => (figures) => figures[server]?.[work]?.against.perSecond;
 const ofPlainRead = (bound, work) =>
-  atLeast(bound, `${work} / read`, rate('lmdb', work), rate('lmdb', 'read'));
-const atScale = (work) =>
-  atMost(1.5, `${work}: time at ${SCALE}x / 1x`, rate('lmdb', work), rate(`lmdb-${SCALE}x`, work));
+  atLeast(bound, `${work} / read`, rate('lmdb', work), against('lmdb', work));
+const LARGE = `lmdb-${SCALE}x`;
+const atScale = (work, small) =>
+  atMost(1.5, `${work}: time at ${SCALE}x / 1x`, small, rate(LARGE, work));
 
 const GOALS = [
   ...['import', 'read', 'create', ...Object.keys(SEARCHES)].map(timesHapi(5, 'lmdb')),
   fifthOfHapi('peak memory, server alone', 'memory', 'server'),
   fifthOfHapi('peak memory with database', 'memory', 'withDatabase'),
   fifthOfHapi('start-up', 'startup', 'seconds'),
-  atLeast(0.6, 'read / bare route', rate('lmdb', 'read'), rate('baseline', 'bare')),
+  atLeast(0.6, 'read / bare route', against('baseline', 'bare'), rate('baseline', 'bare')),
   atMost(8, 'load time / bare parse', rate('baseline', 'parse'), rate('lmdb', 'load')),
   ofPlainRead(0.7, 'hook-ts-read'),
   ofPlainRead(0.35, 'hook-py-read'),
-  ...[...Object.keys(SCALED), 'load'].map(atScale),
+  ...Object.keys(SCALED).map((work) => atScale(work, against(LARGE, work))),
+  atScale('load', rate('lmdb', 'load')),
   ...['import', 'read', ...Object.keys(SEARCHES)].map(timesHapi(2, 'postgres')),
 ];
 

@@ -4,7 +4,8 @@ const MIB = 1024 * 1024;
 const NOTES = `Import, load and parse are in resources a second; the import's latencies are a bundle's.
 busy-* rows are steady small reads beside the heavy request. "client" is the share of one core that
 the load generator took. Memory is the resident peak of the server's process tree up to the end of
-"update", with LMDB's mapped pages; PostgreSQL is counted only in "with database".`;
+"update", with LMDB's mapped pages; PostgreSQL is counted only in "with database".
+"against" is the same work on LMDB with no hook and the data once, measured in turns with that row.`;
 
 export function asText({ machine, data, settings, figures, goals }) {
   const judged = goals.filter((goal) => 'met' in goal);
@@ -44,8 +45,9 @@ function speed(figures) {
   );
 }
 
-function remark({ kept, during, requests, seconds }) {
+function remark({ kept, during, against, requests, seconds }) {
   if (kept) return 'from an earlier run';
+  if (against) return `against ${number(against.perSecond)}`;
   if (during) return `heavy p50 ${number(during.p50Ms)} ms`;
   return requests ? '' : `${number(seconds)} s`;
 }

@@ -24,15 +24,20 @@ export async function measureLoading(session) {
   } else if (!scaled) return;
 
   const smallFilledBy = options.only?.includes('scale-load') ? 'scale-load' : 'load';
-  await measureLoaded(session, 'lmdb', facts, session.store('loaded', smallFilledBy));
-  if (!scaled) return;
-  progress(`Writing the data ${SCALE} times over`);
-  const files = writeFolder(join(folder, `files-${SCALE}x`), multiply(facts.folder, SCALE));
-  const store = session.store(`loaded-${SCALE}x`, 'scale-load');
-  await measureLoaded(session, `lmdb-${SCALE}x`, readFacts(files), store);
+  const small = await serveLoaded(session, 'lmdb', facts, session.store('loaded', smallFilledBy));
+  if (scaled) {
+    progress(`Writing the data ${SCALE} times over`);
+    const files = writeFolder(join(folder, `files-${SCALE}x`), multiply(facts.folder, SCALE));
+    const store = session.store(`loaded-${SCALE}x`, 'scale-load');
+    const name = `lmdb-${SCALE}x`;
+    const large = await serveLoaded(session, name, readFacts(files), store);
+    await session.compare(name, large.scene, small.scene, SCALED, TARGETS.lmdb.warmup);
+    await large.stop();
+  }
+  await small.stop();
 }
 
-async function measureLoaded(session, name, facts, store) {
+async function serveLoaded(session, name, facts, store) {
   const target = TARGETS.lmdb.open(store.folder, session.options);
   const figure = store.kept?.figure ?? (await timeLoad(name, target, facts));
   session.record(name, 'load', figure);
@@ -43,8 +48,7 @@ async function measureLoaded(session, name, facts, store) {
     ids = await survey(endpoint, facts);
     store.note({ ids, figure });
   }
-  await session.measure(name, { endpoint, facts, ids }, SCALED, TARGETS.lmdb.warmup);
-  await stop();
+  return { scene: { endpoint, facts, ids }, stop };
 }
 
 /** The whole command, its start-up included. */

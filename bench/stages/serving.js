@@ -8,7 +8,7 @@ import { watchMemory } from '../servers/memory.js';
 import { serve } from '../servers/process.js';
 import { TARGETS } from '../servers/targets.js';
 import { importAll } from '../work/import.js';
-import { observationsToRead } from '../work/reads.js';
+import { observationsToRead, read } from '../work/reads.js';
 import { BUSY, COMMON, hooked } from '../work/workloads.js';
 
 const at = (path) => fileURLToPath(new URL(path, import.meta.url));
@@ -69,10 +69,12 @@ async function timeStart(target, first) {
 
 async function measureHooks(session, target, scene) {
   for (const language of LANGUAGES.filter((language) => session.wantsAny(hooked(language)))) {
+    const plain = await target.start();
     const { endpoint, stop } = await target.start({ hooks: at(`../hooks/mask.${language}`) });
     const hookedScene = { ...scene, endpoint, hooked: true };
-    await session.measure('lmdb', hookedScene, hooked(language), TARGETS.lmdb.warmup);
-    await stop();
+    const plainScene = { ...scene, endpoint: plain.endpoint };
+    await session.compare('lmdb', hookedScene, plainScene, hooked(language), TARGETS.lmdb.warmup);
+    await Promise.all([stop(), plain.stop()]);
   }
 }
 
@@ -95,7 +97,7 @@ async function measureBareRoute(session, scene) {
     base: '/fhir/r4',
     first: `Observation/${answers[0].id}`,
   });
-  const workloads = { bare: COMMON.read };
-  await session.measure('baseline', { ...scene, endpoint }, workloads, TARGETS.lmdb.warmup);
+  const bare = { ...scene, endpoint };
+  await session.compare('baseline', bare, scene, { bare: read }, TARGETS.lmdb.warmup);
   await stop();
 }

@@ -52,19 +52,20 @@ export const BUSY = {
   'busy-transaction': readsDuring(largeTransaction),
 };
 
-/** The same work as `read`, `search-code` and `create`, under a module of bench/hooks. */
+/** The jobs of `read`, `search-code` and `create`, to run with and without a module of bench/hooks. */
 export const hooked = (language) => ({
-  [`hook-${language}-read`]: COMMON.read,
-  [`hook-${language}-search`]: COMMON['search-code'],
-  [`hook-${language}-create`]: COMMON.create,
+  [`hook-${language}-read`]: read,
+  [`hook-${language}-search`]: search.code,
+  [`hook-${language}-create`]: create,
 });
 
+/** Jobs to run on stores of two sizes. */
 export const SCALED = {
-  'scale-read': COMMON.read,
-  'scale-selective': COMMON['search-patient-code'],
-  'scale-broad': alone(search.broad),
-  'scale-sorted': alone(search.broadSorted),
-  'scale-late-page': alone(search.latePage),
+  'scale-read': read,
+  'scale-selective': search.patientAndCode,
+  'scale-broad': search.broad,
+  'scale-sorted': search.broadSorted,
+  'scale-late-page': search.latePage,
 };
 
 export const NAMES = [
