@@ -3,8 +3,8 @@ import { findCandidates } from './candidates.js';
 import type { Selection } from './selection.js';
 import type { Seek } from './serials.js';
 
-/** About as many candidates as can be listed from keys in the time that one entry takes to read. */
-const STEPS_FOR_A_MISS = 16;
+/** About as many candidates as can be listed from keys in the time that two entries take to read. */
+const STEPS_FOR_A_MISS = 32;
 const FREE_MISSES = 16;
 
 /**
@@ -37,7 +37,7 @@ export class Sieve {
     const { txn, type, where } = this.#selection;
     this.#candidates ??= yield* findCandidates(txn, type, where, 0);
     const { serials } = this.#candidates;
-    for (let step = 0; serials && step < 2 * STEPS_FOR_A_MISS && this.#reached < Infinity; step++) {
+    for (let step = 0; serials && step < STEPS_FOR_A_MISS && this.#reached < Infinity; step++) {
       const next = serials(this.#reached);
       if (next === this.#reached) this.#listed.add(next);
       this.#reached = Math.max(next, this.#reached + 1);
