@@ -7,6 +7,8 @@ export type Task<T> = Generator<void, T, void>;
 
 const SLICE_MS = 2;
 const WORK_BETWEEN_CLOCKS = 500;
+/** A pause passes through every generator above the race, so plans take turns of several steps. */
+const WORK_IN_A_TURN = 48;
 
 /** Runs a task on one snapshot, pausing for the event loop every few milliseconds. */
 export async function runInSlices<T>(
@@ -47,7 +49,7 @@ export function runToEnd<T>(task: Task<T>): T {
 
 /** One way to a result. It may give up, by returning undefined, if another way is sure to finish. */
 export interface Plan<T> {
-  /** Its share of the work, against the other plans'. */
+  /** Its share of the work, against the other plans'. It may change as the plan goes on. */
   readonly weight: number;
   readonly task: Task<T | undefined>;
 }
@@ -61,7 +63,8 @@ export function* race<T>(txn: Transaction, plans: readonly Plan<T>[]): Task<T> {
   for (;;) {
     const runner = runners.reduce((a, b) => (b.spent < a.spent ? b : a));
     const before = txn.work;
-    const step = runner.plan.task.next();
+    let step = runner.plan.task.next();
+    while (!step.done && ++txn.work - before < WORK_IN_A_TURN) step = runner.plan.task.next();
     if (step.done && step.value !== undefined) return step.value;
     if (step.done) runners.splice(runners.indexOf(runner), 1);
     runner.spent += (txn.work - before + 1) / runner.plan.weight;

@@ -1,5 +1,6 @@
 import type { Task } from '../task.js';
 import { findCandidates } from './candidates.js';
+import type { Outlook } from './outlook.js';
 import type { Selection } from './selection.js';
 import type { Seek } from './serials.js';
 
@@ -13,13 +14,15 @@ const FREE_MISSES = 16;
  */
 export class Sieve {
   readonly #selection: Selection;
+  readonly #outlook: Outlook;
   readonly #listed = new Set<number>();
   #candidates: { readonly serials: Seek | undefined } | undefined;
   /** Every candidate below this is listed. */
   #reached = 0;
   #credit = FREE_MISSES;
 
-  constructor(selection: Selection) {
+  constructor(selection: Selection, outlook: Outlook) {
+    this.#outlook = outlook;
     this.#selection = selection;
   }
 
@@ -42,5 +45,7 @@ export class Sieve {
       if (next === this.#reached) this.#listed.add(next);
       this.#reached = Math.max(next, this.#reached + 1);
     }
+    this.#outlook.candidates = this.#listed.size;
+    this.#outlook.isListed = this.#reached === Infinity;
   }
 }

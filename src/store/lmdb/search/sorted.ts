@@ -7,16 +7,16 @@ import { serialAfter } from '../../paging.js';
 import { type Bytes, encodeUint, SERIAL_WIDTH } from '../bytes.js';
 import { serialOfKey } from '../globals/ids.js';
 import { ALL_KEYS, intersection, type Span, under } from '../span.js';
-import { race, type Task } from '../task.js';
+import { type Plan, race, type Task } from '../task.js';
 import type { Transaction } from '../transaction.js';
 import { findCandidates } from './candidates.js';
 import { confine, type Ordering, orderingsOf } from './orderings.js';
+import { Outlook } from './outlook.js';
 import { firstOf, type Hit, Page, type PageRequest } from './page.js';
 import type { Range } from './ranges.js';
 import type { Selection } from './selection.js';
 import { Sieve } from './sieve.js';
 
-const WALK_WEIGHT = 4;
 const REVERSE_CHUNK = 64;
 
 export function* findSorted(selection: Selection, request: PageRequest): Task<Hit[]> {
@@ -24,27 +24,40 @@ export function* findSorted(selection: Selection, request: PageRequest): Task<Hi
   const orderings = orderingsOf(selection, request.sort[0] as SortKey);
   const confined =
     orderings?.length === 1 ? confine(selection, orderings[0] as Ordering) : undefined;
-  if (confined) {
-    const task = walkAll(selection, [confined.ordering], request, confined.elsewhere);
-    plans.push({ weight: WALK_WEIGHT, task });
-  }
+  if (confined) plans.push(walkPlan(selection, [confined.ordering], request, confined.elsewhere));
   if (orderings && confined?.elsewhere.spans.length !== 0) {
-    plans.push({ weight: WALK_WEIGHT, task: walkAll(selection, orderings, request) });
+    plans.push(walkPlan(selection, orderings, request));
   }
   return yield* race(selection.txn, plans);
+}
+
+function walkPlan(
+  selection: Selection,
+  orderings: readonly Ordering[],
+  request: PageRequest,
+  elsewhere?: Range,
+): Plan<Hit[]> {
+  const outlook = new Outlook(request.limit);
+  return {
+    get weight() {
+      return outlook.weight;
+    },
+    task: walkAll(selection, orderings, request, outlook, elsewhere),
+  };
 }
 
 function* walkAll(
   selection: Selection,
   orderings: readonly Ordering[],
   request: PageRequest,
+  outlook: Outlook,
   elsewhere?: Range,
 ): Task<Hit[] | undefined> {
   const { sort, after } = request;
   const isPastValues = after?.keys[0] === null;
   const found: Hit[][] = [];
   for (const ordering of isPastValues ? [] : orderings) {
-    found.push(yield* walk(selection, ordering, request));
+    found.push(yield* walk(selection, ordering, request, outlook));
   }
   if (elsewhere) {
     found.push(yield* firstOf((visit) => selection.byKey(elsewhere, undefined, visit), request));
@@ -67,14 +80,20 @@ function* walkAll(
 }
 
 /** The first matches that have their value for the first sort key in this ordering. */
-function* walk(selection: Selection, ordering: Ordering, request: PageRequest): Task<Hit[]> {
+function* walk(
+  selection: Selection,
+  ordering: Ordering,
+  request: PageRequest,
+  outlook: Outlook,
+): Task<Hit[]> {
   const page = new Page(request);
-  const sieve = ordering.global === 'index' ? new Sieve(selection) : undefined;
+  const sieve = ordering.global === 'index' ? new Sieve(selection, outlook) : undefined;
   let lastGroup: Bytes | undefined;
   for (const key of keysInOrder(selection.txn, ordering, request)) {
     const group = groupOfKey(ordering, key);
     if (page.isFull && (group !== lastGroup || isInOrder(ordering, group, request))) break;
     lastGroup = group;
+    outlook.keys++;
     if (sieve?.rulesOut(serialOfKey(key))) {
       yield;
       continue;
@@ -83,6 +102,7 @@ function* walk(selection: Selection, ordering: Ordering, request: PageRequest): 
     const isMatch = entry !== undefined && selection.matches(entry);
     if (sieve?.isDue(isMatch)) yield* sieve.extend();
     if (isMatch) {
+      outlook.matches++;
       const position = page.positionOf(entry);
       const [value] = position.keys;
       if (value != null && ordering.groupOf(value) === group) page.offer(entry, position);
@@ -127,12 +147,12 @@ function* groupsDown(txn: Transaction, ordering: Ordering, span: Span): Generato
   for (let { to } = span; ; ) {
     const keys = txn.keys(ordering.global, { from: span.from, to }, REVERSE_CHUNK, true);
     let group: Bytes | undefined;
-    let members: Bytes[] = [];
+    const members: Bytes[] = [];
     for (const key of keys) {
-      if (groupOfKey(ordering, key) !== group) {
-        yield* members.reverse();
-        members = [];
-        group = groupOfKey(ordering, key);
+      const next = groupOfKey(ordering, key);
+      if (next !== group) {
+        while (members.length > 0) yield members.pop() as Bytes;
+        group = next;
       }
       members.push(key);
     }
