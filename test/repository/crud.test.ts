@@ -171,6 +171,8 @@ describe('bad input names its cause and writes nothing', async () => {
     ['GET', 'Patient/a/b/c', undefined, 404, /"b"/],
     ['GET', 'Patient/%zz', undefined, 400, /percent/],
     ['GET', 'Patient?name=%ff', undefined, 400, /UTF-8/],
+    ['GET', 'Patient?_elements=\ud800', undefined, 400, /broken Unicode/],
+    ['GET', '_history?_format=json&\udc00=1', undefined, 400, /broken Unicode/],
     ['GET', 'Patient?__proto__=x', undefined, 400, /__proto__/],
     ['GET', 'Patient/a/$nope', undefined, 400, /no operation "\$nope"/],
   ])('%s %s (%#)', async (method, path, body, status, message) => {

@@ -1,10 +1,16 @@
 import { Invalid, quote } from '../../fhir/outcome.js';
 import type { QueryParameters } from '../../fhir/resource.js';
 
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
 /** Unlike URLSearchParams, this refuses an escape that is not UTF-8 instead of garbling it. */
 export function parseQuery(query: string): QueryParameters {
   const parameters: QueryParameters = Object.create(null);
   if (!query) return parameters;
+  // HTTP cannot carry one, but JSON and in-process callers can, and no link could repeat it.
+  if (LONE_SURROGATE.test(query)) {
+    throw new Invalid(`The query ${quote(query)} has broken Unicode: half a surrogate pair`);
+  }
   for (const pair of query.split('&')) {
     if (!pair) continue;
     const equals = pair.indexOf('=');
