@@ -1,6 +1,5 @@
 import cluster from 'node:cluster';
 import { once } from 'node:events';
-import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import type { Development } from '../dev/develop.js';
 import type { Log } from '../log.js';
@@ -13,6 +12,7 @@ import {
 } from '../settings.js';
 import { addSettings, givenSettings, usageError } from './options.js';
 import { counted, printable } from './print.js';
+import { tuneV8 } from './tune-v8.js';
 import { report, supervise } from './workers.js';
 
 const EXAMPLES = `
@@ -78,8 +78,7 @@ async function serveHere(
   const { openRepository } = await import('../create-repository.js');
   const { listen } = await import('../http/server.js');
   const { log } = options;
-  // On a large machine V8 lets the heap grow to four times what is live before it collects.
-  setFlagsFromString('--heap-growing-percent=100');
+  tuneV8();
   // A promise that a hook forgot to await must not take the server down with it.
   process.on('unhandledRejection', (err) => log.error({ err }, 'A promise was rejected unheard'));
   const repository = await openRepository(options);
