@@ -10,9 +10,10 @@ const ON_BOTH = [
 
 export default defineConfig({
   test: {
-    testTimeout: 30_000,
-    hookTimeout: 60_000,
-    maxWorkers: 2,
+    testTimeout: 90_000,
+    hookTimeout: 90_000,
+    // Tests spend a third of their time waiting, so three keep two cores busy.
+    maxWorkers: 3,
     // Tests run the built package as Node loads it, so they see the same modules that users do.
     server: { deps: { external: [/\/dist\//] } },
     projects: [

@@ -9,10 +9,13 @@ import { bundleOf, entry, nextPath } from '../support/client.js';
 import { atEnd } from '../support/files.js';
 import { openTestRepository } from '../support/repository.js';
 import { httpClient, runCli } from '../support/server.js';
+import { POSTGRES } from '../support/store.js';
 import { ANY_MARKER, OTHER_PATIENTS_MARKER, RESET, ROWS, SEED } from './table.js';
 
 const EVERY_REQUEST = ['onBeforeRequest', 'onAfterRequest'];
 const EVERY_TOKEN = ['oauthSetInstance', 'oauthGetIntrospection', 'oauthGetUserInfo'];
+/** These ask of the store just what JSON does, so one store is enough for them. */
+const SAME_ON_ANY_STORE = ['XML', 'in process', 'service.dispatch'];
 const isWritePoint = (point) => /^on(Before|After)(Create|Update|Delete)$/.test(point);
 const writes = (row) => !/^(GET|HEAD)|_search/.test(row.request);
 
@@ -118,6 +121,7 @@ describe.each(['policy.py', 'policy.ts'])('with %s', async (module) => {
     const tell = row.tell === undefined ? ANY_MARKER : row.tell;
     for (const [way, send] of Object.entries(waysOf(served))) {
       if (way === 'service.dispatch' && row.ifNoneExist) continue;
+      if (POSTGRES && SAME_ON_ANY_STORE.includes(way)) continue;
       if (row.job && way !== 'JSON') continue;
       const as = async (caller) => {
         if (writes(row)) await reset();
