@@ -1,5 +1,8 @@
+import { WEIGHT } from './selection.js';
+import type { Sieve } from './sieve.js';
+
 /** A walk's weight in a race: even with that of listed values until there is evidence either way. */
-const WEIGHT = { behind: 1, even: 4, ahead: 32 };
+const WALK_WEIGHT = { behind: 1, even: WEIGHT.listedValues, ahead: 32 };
 /** About as many keys as a walk passes in the time that one match takes to read and to place. */
 const KEYS_FOR_AN_ENTRY = 8;
 
@@ -11,17 +14,17 @@ export class Outlook {
   /** How many keys the walk has passed, and how many of those led to a match. */
   keys = 0;
   matches = 0;
-  /** How many candidates are known, and whether they are all there are. */
-  candidates = 0;
-  isListed = false;
 
-  constructor(readonly limit: number) {}
+  constructor(
+    readonly limit: number,
+    readonly sieve: Sieve,
+  ) {}
 
   get weight(): number {
     // The keys already passed count too, so that a walk that stalls near its end loses its lead.
     const walking = Math.max(this.keys, (this.keys * this.limit) / (this.matches + 1));
-    const reading = (this.candidates - this.limit) * KEYS_FOR_AN_ENTRY;
-    if (walking < reading) return WEIGHT.ahead;
-    return this.isListed ? WEIGHT.behind : WEIGHT.even;
+    const reading = (this.sieve.size - this.limit) * KEYS_FOR_AN_ENTRY;
+    if (walking < reading) return WALK_WEIGHT.ahead;
+    return this.sieve.isComplete ? WALK_WEIGHT.behind : WALK_WEIGHT.even;
   }
 }

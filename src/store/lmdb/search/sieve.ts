@@ -1,6 +1,5 @@
 import type { Task } from '../task.js';
 import { findCandidates } from './candidates.js';
-import type { Outlook } from './outlook.js';
 import type { Selection } from './selection.js';
 import type { Seek } from './serials.js';
 
@@ -14,16 +13,23 @@ const FREE_MISSES = 16;
  */
 export class Sieve {
   readonly #selection: Selection;
-  readonly #outlook: Outlook;
   readonly #listed = new Set<number>();
   #candidates: { readonly serials: Seek | undefined } | undefined;
   /** Every candidate below this is listed. */
   #reached = 0;
   #credit = FREE_MISSES;
 
-  constructor(selection: Selection, outlook: Outlook) {
-    this.#outlook = outlook;
+  constructor(selection: Selection) {
     this.#selection = selection;
+  }
+
+  /** How many candidates are listed so far. */
+  get size(): number {
+    return this.#listed.size;
+  }
+
+  get isComplete(): boolean {
+    return this.#reached === Infinity;
   }
 
   rulesOut(serial: number): boolean {
@@ -40,12 +46,10 @@ export class Sieve {
     const { txn, type, where } = this.#selection;
     this.#candidates ??= yield* findCandidates(txn, type, where, 0);
     const { serials } = this.#candidates;
-    for (let step = 0; serials && step < STEPS_FOR_A_MISS && this.#reached < Infinity; step++) {
+    for (let step = 0; serials && step < STEPS_FOR_A_MISS && !this.isComplete; step++) {
       const next = serials(this.#reached);
       if (next === this.#reached) this.#listed.add(next);
       this.#reached = Math.max(next, this.#reached + 1);
     }
-    this.#outlook.candidates = this.#listed.size;
-    this.#outlook.isListed = this.#reached === Infinity;
   }
 }

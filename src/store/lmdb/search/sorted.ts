@@ -37,7 +37,7 @@ function walkPlan(
   request: PageRequest,
   elsewhere?: Range,
 ): Plan<Hit[]> {
-  const outlook = new Outlook(request.limit);
+  const outlook = new Outlook(request.limit, new Sieve(selection));
   return {
     get weight() {
       return outlook.weight;
@@ -87,7 +87,7 @@ function* walk(
   outlook: Outlook,
 ): Task<Hit[]> {
   const page = new Page(request);
-  const sieve = ordering.global === 'index' ? new Sieve(selection, outlook) : undefined;
+  const sieve = ordering.global === 'index' ? outlook.sieve : undefined;
   let lastGroup: Bytes | undefined;
   for (const key of keysInOrder(selection.txn, ordering, request)) {
     const group = groupOfKey(ordering, key);
