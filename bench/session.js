@@ -45,16 +45,15 @@ export class Session {
   }
 
   /** Runs those of the jobs that were asked for, in turns with the same job on `other`. */
-  async compare(server, scene, other, jobs, usualWarmup) {
-    const { seconds, warmup = usualWarmup } = this.options;
-    for (const [name, jobFor] of Object.entries(jobs)) {
-      if (!this.wants(name)) continue;
-      progress(`${server}: ${name}`);
+  compare(server, scene, other, jobs, usualWarmup) {
+    const inTurns = (jobFor) => async (_scene, durations) => {
       const sides = [];
       for (const each of [scene, other]) sides.push([each.endpoint, await jobFor(each)]);
-      const [figure, against] = await driveInTurns(sides, { warmup, seconds });
-      this.record(server, name, { ...figure, against });
-    }
+      const [figure, against] = await driveInTurns(sides, durations);
+      return { ...figure, against };
+    };
+    const workloads = Object.entries(jobs).map(([name, jobFor]) => [name, inTurns(jobFor)]);
+    return this.measure(server, scene, Object.fromEntries(workloads), usualWarmup);
   }
 
   /**
